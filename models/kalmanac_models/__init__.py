@@ -1,0 +1,1 @@
+"""Forecasting mathematics on arrays: no I/O, no clock, no Kafka."""

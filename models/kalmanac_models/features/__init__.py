@@ -1,0 +1,1 @@
+"""What models read: calendar, weather, lags and wavelets."""

@@ -1,0 +1,33 @@
+"""The baseline that every other model must beat."""
+
+import math
+
+import numpy as np
+
+from kalmanac_models.forecaster import Forecaster, Known, Prediction, Setup
+
+DAY = 86400
+
+
+class Naive(Forecaster):
+    """The same time last week; failing that the same time yesterday; failing that the last value."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.day = max(1, DAY // setup.step)
+        self.week = np.full(max(1, 7 * DAY // setup.step), np.nan)
+        self.last = math.nan
+        self.error = 0.0
+
+    def learn(self, value: float, known: Known) -> None:
+        expected = self.week[0]
+        self.week = np.append(self.week[1:], expected if math.isnan(value) else value)
+        if not math.isnan(value):
+            missed = abs(value - expected) if not math.isnan(expected) else 0.1 * abs(value)
+            self.error += 0.02 * (missed - self.error) if self.error else missed
+            self.last = value
+
+    def forecast(self, known: Known) -> Prediction:
+        mean = np.resize(self.week, len(known))
+        mean = np.where(np.isnan(mean), np.resize(self.week[-self.day :], len(known)), mean)
+        mean = np.where(np.isnan(mean), self.last, mean)
+        return Prediction(mean, mean, np.full(len(known), 1.25 * self.error), mean)

@@ -1,0 +1,1 @@
+"""A streaming online forecaster for energy markets."""

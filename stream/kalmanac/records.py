@@ -1,0 +1,220 @@
+"""The records that go in and come out, and their JSON."""
+
+import math
+from datetime import datetime
+from difflib import get_close_matches
+from hashlib import blake2b
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+
+from kalmanac.errors import RecordError
+from kalmanac_models.arrays import Floats
+
+
+class Reading(Struct, frozen=True, tag="reading", omit_defaults=True):
+    """An observation of a series or an input or, with `issued`, a forecast of an input."""
+
+    site: str
+    series: str
+    time: datetime
+    value: float | None = math.nan  # Null or NaN if it is missing.
+    values: list[float | None] | None = None  # In place of `value`: a run of consecutive steps.
+    issued: datetime | None = None
+    received: datetime | None = None  # Set by live drivers, so that a stamp from the future is noticed.
+
+
+class Target(Struct, frozen=True, tag="target", omit_defaults=True):
+    """What a series is expected to add up to, average or be, over a period."""
+
+    site: str
+    series: str
+    kind: Literal["total", "mean", "point"]
+    start: datetime
+    value: float
+    end: datetime | None = None  # Exclusive; a point needs none.
+    sd: float | None = None
+    source: str = "default"
+    issued: datetime | None = None
+
+
+class Tick(Struct, frozen=True, tag="tick"):
+    """The wall clock, which the engine knows in no other way."""
+
+    site: str
+    time: datetime
+
+
+Record = Reading | Target | Tick
+
+
+class Path(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """A mean and quantiles for consecutive intervals, of which the first starts at `origin`."""
+
+    id: str
+    site: str
+    series: str
+    origin: datetime
+    step: int
+    mean: Floats
+    quantiles: dict[str, Floats]
+    flags: list[str]
+    times: list[datetime] | None = None  # Only where steps differ in length, as local days and months do.
+
+
+class Forecast(Path, frozen=True, kw_only=True, tag="forecast"):
+    """The rolling forecast."""
+
+    parts: dict[str, Floats] | None = None  # With `explain`: named parts that add up to the mean.
+
+
+class TargetResult(Struct, frozen=True):
+    """How an outlook met one target."""
+
+    source: str
+    kind: str
+    start: datetime
+    end: datetime
+    value: float
+    before: float
+    after: float
+    weight: float  # From 0, ignored, to 1, holds exactly.
+
+
+class Outlook(Path, frozen=True, kw_only=True, tag="outlook"):
+    """One stretch of the long path. Pieces of the same path share `run`."""
+
+    run: str
+    issued: datetime  # The origin of the first piece.
+    piece: int  # From 0.
+    pieces: int
+    targets: list[TargetResult]
+
+
+class BidPeriod(Struct, frozen=True):
+    """One settlement period of a delivery day. Energy is in MWh if demand is in MW."""
+
+    period: int  # From 1.
+    start: datetime
+    energy: float
+    quantiles: dict[str, float]
+    volume: float  # The energy to buy for the least expected imbalance cost.
+    price: float | None
+
+
+class Bid(Struct, frozen=True, tag="bid"):
+    """A delivery day as it was forecast at the gate. It is never changed."""
+
+    id: str
+    site: str
+    series: str
+    gate: str
+    time: datetime
+    day: str
+    step: int
+    periods: list[BidPeriod]
+    flags: list[str]
+
+
+class Alert(Struct, frozen=True, tag="alert"):
+    id: str
+    site: str
+    series: str
+    kind: str
+    state: Literal["firing", "resolved"]
+    time: datetime
+    message: str
+
+
+class Rejected(Struct, frozen=True, tag="rejected", omit_defaults=True):
+    id: str
+    reason: str
+    record: str
+    site: str | None = None
+
+
+Output = Forecast | Outlook | Bid | Alert | Rejected
+
+INPUT_TOPICS = ("demand", "price", "weather", "targets")
+OUTPUT_TOPICS: dict[type[Output], str] = {
+    Forecast: "forecasts",
+    Outlook: "outlooks",
+    Bid: "bids",
+    Alert: "alerts",
+    Rejected: "rejected",
+}
+
+MAX_RECORD_BYTES = 512 * 1024
+MAX_QUOTED_CHARACTERS = 4096  # Of a rejected record, so that its rejection always fits a message.
+
+_KINDS: dict[str, type[Record]] = {"reading": Reading, "target": Target, "tick": Tick}
+
+
+def identify(*parts: object) -> str:
+    """An id that is the same whenever its parts, which are text and whole numbers, are the same."""
+    return blake2b(repr(parts).encode(), digest_size=12).hexdigest()
+
+
+def topic_of(record: Record) -> str:
+    if isinstance(record, Reading):
+        return record.series if record.series in ("demand", "price") else "weather"
+    return "targets"
+
+
+def reject(record: Record | bytes | None, reason: str) -> Rejected:
+    raw = record if isinstance(record, bytes) else encode(record)
+    text = raw[:MAX_QUOTED_CHARACTERS].decode(errors="backslashreplace")
+    site = record.site[:MAX_QUOTED_CHARACTERS] if isinstance(record, Struct) else None
+    return Rejected(identify("rejected", raw, reason), reason[:MAX_QUOTED_CHARACTERS], text, site)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise NotImplementedError
+
+
+_encoder = msgspec.json.Encoder(enc_hook=_plain)
+
+
+def encode(record: object) -> bytes:
+    """One line of JSON."""
+    return _encoder.encode(record)
+
+
+def decode(raw: bytes | None, topic: str | None = None, key: bytes | None = None) -> Record:
+    """Read one JSON record. Its topic (one of `INPUT_TOPICS`) and key stand in for missing fields."""
+    if not raw:
+        raise RecordError("the record is empty. Send a JSON object.")
+    if len(raw) > MAX_RECORD_BYTES:
+        raise RecordError(f"the record has {len(raw)} bytes, and the limit is {MAX_RECORD_BYTES}. Split it.")
+    try:
+        fields = msgspec.json.decode(raw, type=dict[str, Any])
+        if key and "site" not in fields:
+            fields["site"] = key.decode()
+    except (ValueError, RecursionError) as error:
+        raise RecordError(f"the record is not a JSON object in UTF-8: {error}.") from None
+    if topic in ("demand", "price", "weather"):
+        fields.setdefault("series", topic)
+    tag = fields.setdefault("type", "target" if topic == "targets" or "start" in fields else "reading")
+    kind = _KINDS.get(tag) if isinstance(tag, str) else None
+    if kind is None:
+        raise RecordError(f"`type` is {tag!r}. Use 'reading', 'target' or 'tick'.")
+    try:
+        record = msgspec.convert(fields, kind)
+    except msgspec.ValidationError as error:
+        raise RecordError(f"the {tag} is not valid: {error}.") from None
+    _check_spelling(fields, kind)
+    return record
+
+
+def _check_spelling(fields: dict[str, Any], kind: type[Record]) -> None:
+    """Producers may add fields of their own, but a misspelt `issued` would turn a forecast into a fact."""
+    absent = [name for name in kind.__struct_fields__ if name not in fields]
+    for name in sorted(fields.keys() - kind.__struct_fields__ - {"type"})[:32]:
+        if meant := get_close_matches(name[:32].lower(), absent, n=1, cutoff=0.75):
+            raise RecordError(f"there is no field {name!r}. Did you mean {meant[0]!r}?")
+    if kind is Reading and "value" not in fields and "values" not in fields:
+        raise RecordError("a reading needs `value` or `values`.")
