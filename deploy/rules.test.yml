@@ -1,0 +1,117 @@
+# promtool test rules deploy/rules.test.yml
+rule_files: [rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: drift fires, stays one alert while its site moves, and resolves
+    interval: 1m
+    input_series:
+      - series: kalmanac_alert_firing{instance="a", site="vic", series="demand", kind="drift"}
+        values: _x5 1x4 stale
+      - series: kalmanac_alert_firing{instance="b", site="vic", series="demand", kind="drift"}
+        values: _x11 1x4 stale
+    alert_rule_test:
+      - {eval_time: 4m, alertname: KalmanacDrift}
+      - eval_time: 5m
+        alertname: KalmanacDrift
+        exp_alerts: &drift
+          - exp_labels: {site: vic, series: demand, kind: drift, severity: warning}
+            exp_annotations:
+              summary: The level of demand at vic has shifted
+              runbook: docs/operations.md#kalmanacdrift
+      - {eval_time: 10m, alertname: KalmanacDrift, exp_alerts: *drift}
+      - {eval_time: 11m, alertname: KalmanacDrift, exp_alerts: *drift}
+      - {eval_time: 18m, alertname: KalmanacDrift}
+
+  - name: every other kind raises its own alert
+    interval: 1m
+    input_series:
+      - {series: 'kalmanac_alert_firing{kind="error_size"}', values: 1x1}
+      - {series: 'kalmanac_alert_firing{kind="coverage"}', values: 1x1}
+      - {series: 'kalmanac_alert_firing{kind="silent_feed"}', values: 1x1}
+      - {series: 'kalmanac_alert_firing{kind="stuck_feed"}', values: 1x1}
+      - {series: 'kalmanac_alert_firing{kind="target_missed"}', values: 1x1}
+      - {series: 'kalmanac_alert_firing{kind="target_conflict"}', values: 1x1}
+      - {series: 'kalmanac_alert_firing{kind="target_implausible"}', values: 1x1}
+      - {series: 'kalmanac_alert_firing{kind="model_failure"}', values: 1x1}
+    promql_expr_test:
+      - expr: count by (alertname, kind, severity) (ALERTS{alertstate="firing", kind!=""})
+        eval_time: 1m
+        exp_samples:
+          - {value: 1, labels: '{alertname="KalmanacErrorSize", kind="error_size", severity="warning"}'}
+          - {value: 1, labels: '{alertname="KalmanacCoverage", kind="coverage", severity="warning"}'}
+          - {value: 1, labels: '{alertname="KalmanacSilentFeed", kind="silent_feed", severity="critical"}'}
+          - {value: 1, labels: '{alertname="KalmanacStuckFeed", kind="stuck_feed", severity="critical"}'}
+          - {value: 1, labels: '{alertname="KalmanacTargetMissed", kind="target_missed", severity="warning"}'}
+          - {value: 1, labels: '{alertname="KalmanacTargetConflict", kind="target_conflict", severity="warning"}'}
+          - {value: 1, labels: '{alertname="KalmanacTargetImplausible", kind="target_implausible", severity="warning"}'}
+          - {value: 1, labels: '{alertname="KalmanacModelFailure", kind="model_failure", severity="critical"}'}
+
+  - name: a restart pages nobody, and a worker that stays away does
+    interval: 1m
+    input_series:
+      - {series: 'up{job="kalmanac", instance="a"}', values: 1 0 1 1 0 0 0}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: KalmanacWorkerDown}
+      - eval_time: 6m
+        alertname: KalmanacWorkerDown
+        exp_alerts:
+          - exp_labels: {job: kalmanac, instance: a, severity: critical}
+            exp_annotations:
+              summary: a is out of reach
+              runbook: docs/operations.md#kalmanacworkerdown
+
+  - name: having no worker to scrape pages too
+    interval: 1m
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: KalmanacWorkerDown
+        exp_alerts:
+          - exp_labels: {job: kalmanac, severity: critical}
+            exp_annotations:
+              summary: Every worker is out of reach
+              runbook: docs/operations.md#kalmanacworkerdown
+
+  - name: a short recovery is no fault
+    interval: 1m
+    input_series:
+      - {series: 'kalmanac_ready{instance="a"}', values: 0 0 0 1 1 1 1}
+      - {series: 'kalmanac_ready{instance="b"}', values: 0x6}
+    alert_rule_test:
+      - {eval_time: 2m, alertname: KalmanacNotReady}
+      - eval_time: 6m
+        alertname: KalmanacNotReady
+        exp_alerts:
+          - exp_labels: {instance: b, severity: critical}
+            exp_annotations:
+              summary: b is running but not forecasting
+              runbook: docs/operations.md#kalmanacnotready
+
+  - name: a burst is no fault, and a backlog that never clears is
+    interval: 1m
+    input_series:
+      - {series: 'kalmanac_consumer_lag_records{instance="a", partition="0"}', values: 9000 4000 0x8 9000 4000}
+      - {series: 'kalmanac_consumer_lag_records{instance="b", partition="1"}', values: 3x11}
+    alert_rule_test:
+      - eval_time: 11m
+        alertname: KalmanacFallingBehind
+        exp_alerts:
+          - exp_labels: {instance: b, severity: critical}
+            exp_annotations:
+              summary: b has had a backlog for ten minutes, now of 3 records
+              runbook: docs/operations.md#kalmanacfallingbehind
+
+  - name: a stray bad record is no fault, and one in ten is
+    interval: 1m
+    input_series:
+      - {series: 'kalmanac_records_total{outcome="accepted"}', values: 0+90x130}
+      - {series: 'kalmanac_records_total{outcome="rejected"}', values: 0x29 1x29 1+10x70}
+    alert_rule_test:
+      - {eval_time: 59m, alertname: KalmanacRejectingRecords}
+      - eval_time: 130m
+        alertname: KalmanacRejectingRecords
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: 10% of the last hour's records were rejected
+              runbook: docs/operations.md#kalmanacrejectingrecords

@@ -1,0 +1,108 @@
+groups:
+  # The engine decides when these fire and resolve. The window keeps them firing while a site
+  # moves from one worker to another.
+  - name: kalmanac-sites
+    rules:
+      - record: site_series_kind:kalmanac_alert_firing:max2m
+        expr: max by (site, series, kind) (max_over_time(kalmanac_alert_firing[2m]))
+
+      - alert: KalmanacDrift
+        expr: site_series_kind:kalmanac_alert_firing:max2m{kind="drift"}
+        labels: {severity: warning}
+        annotations:
+          summary: The level of {{ $labels.series }} at {{ $labels.site }} has shifted
+          runbook: docs/operations.md#kalmanacdrift
+
+      - alert: KalmanacErrorSize
+        expr: site_series_kind:kalmanac_alert_firing:max2m{kind="error_size"}
+        labels: {severity: warning}
+        annotations:
+          summary: Forecast errors of {{ $labels.series }} at {{ $labels.site }} have changed in size
+          runbook: docs/operations.md#kalmanacerrorsize
+
+      - alert: KalmanacCoverage
+        expr: site_series_kind:kalmanac_alert_firing:max2m{kind="coverage"}
+        labels: {severity: warning}
+        annotations:
+          summary: The 90% interval of {{ $labels.series }} at {{ $labels.site }} covers too little
+          runbook: docs/operations.md#kalmanaccoverage
+
+      - alert: KalmanacSilentFeed
+        expr: site_series_kind:kalmanac_alert_firing:max2m{kind="silent_feed"}
+        labels: {severity: critical}
+        annotations:
+          summary: Readings of {{ $labels.series }} at {{ $labels.site }} have stopped
+          runbook: docs/operations.md#kalmanacsilentfeed
+
+      - alert: KalmanacStuckFeed
+        expr: site_series_kind:kalmanac_alert_firing:max2m{kind="stuck_feed"}
+        labels: {severity: critical}
+        annotations:
+          summary: Readings of {{ $labels.series }} at {{ $labels.site }} repeat one value
+          runbook: docs/operations.md#kalmanacstuckfeed
+
+      - alert: KalmanacTargetMissed
+        expr: site_series_kind:kalmanac_alert_firing:max2m{kind="target_missed"}
+        labels: {severity: warning}
+        annotations:
+          summary: A target for {{ $labels.series }} at {{ $labels.site }} is being missed
+          runbook: docs/operations.md#kalmanactargetmissed
+
+      - alert: KalmanacTargetConflict
+        expr: site_series_kind:kalmanac_alert_firing:max2m{kind="target_conflict"}
+        labels: {severity: warning}
+        annotations:
+          summary: Hard targets for {{ $labels.series }} at {{ $labels.site }} contradict each other
+          runbook: docs/operations.md#kalmanactargetconflict
+
+      - alert: KalmanacTargetImplausible
+        expr: site_series_kind:kalmanac_alert_firing:max2m{kind="target_implausible"}
+        labels: {severity: warning}
+        annotations:
+          summary: A target for {{ $labels.series }} at {{ $labels.site }} is wildly off
+          runbook: docs/operations.md#kalmanactargetimplausible
+
+      - alert: KalmanacModelFailure
+        expr: site_series_kind:kalmanac_alert_firing:max2m{kind="model_failure"}
+        labels: {severity: critical}
+        annotations:
+          summary: The model of {{ $labels.series }} at {{ $labels.site }} has failed
+          runbook: docs/operations.md#kalmanacmodelfailure
+
+  - name: kalmanac-workers
+    rules:
+      - alert: KalmanacWorkerDown
+        expr: up{job="kalmanac"} == 0 or absent(up{job="kalmanac"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ or $labels.instance "Every worker" }} is out of reach'
+          runbook: docs/operations.md#kalmanacworkerdown
+
+      - alert: KalmanacNotReady
+        expr: kalmanac_ready == 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ $labels.instance }} is running but not forecasting'
+          runbook: docs/operations.md#kalmanacnotready
+
+      # Readings come in bursts, so only a backlog that never clears is a fault.
+      - alert: KalmanacFallingBehind
+        expr: sum by (instance) (kalmanac_consumer_lag_records) > 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: '{{ $labels.instance }} has had a backlog for ten minutes, now of {{ $value }} records'
+          runbook: docs/operations.md#kalmanacfallingbehind
+
+      # The window holds a burst even of hourly readings.
+      - alert: KalmanacRejectingRecords
+        expr: >
+          sum(rate(kalmanac_records_total{outcome="rejected"}[1h]))
+          / sum(rate(kalmanac_records_total[1h])) > 0.01
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $value | humanizePercentage }} of the last hour''s records were rejected'
+          runbook: docs/operations.md#kalmanacrejectingrecords
