@@ -1,0 +1,5 @@
+"""The default forecaster."""
+
+from kalmanac_models.forecasters.profile.model import Profile
+
+__all__ = ["Profile"]
