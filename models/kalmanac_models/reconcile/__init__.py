@@ -1,0 +1,1 @@
+"""Making a forecast path agree with targets for its sums and points."""

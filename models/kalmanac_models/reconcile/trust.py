@@ -1,0 +1,49 @@
+"""How far to believe a source of targets, from how its past targets turned out."""
+
+import math
+
+from kalmanac_models.state import Stateful
+
+FORGETTING = 0.98  # Per target: a source is judged on about its last fifty.
+CREDIT = 1.0  # A newcomer's claim counts as this many targets that were as good as claimed.
+CLEAR_BIAS = 2.0  # Standard errors. A smaller mean error is taken for luck.
+
+
+class Trust(Stateful):
+    """A source's record. Errors and claims are shares of a target's size, so all its targets compare.
+
+    >>> source = Trust()
+    >>> for error in [0.08, -0.08] * 20:
+    ...     source.learn(error, claim=0.005)
+    >>> bias, sd = source.judge(claim=0.005)
+    >>> round(sd, 2)
+    0.08
+    """
+
+    def __init__(self) -> None:
+        self.count = 0.0
+        self.errors = 0.0
+        self.squared_errors = 0.0
+        self.squared_claims = 0.0
+
+    def learn(self, error: float, claim: float) -> None:
+        """Take a target that was `error` too high, and claimed a standard deviation of `claim`."""
+        self.count = FORGETTING * self.count + 1
+        self.errors = FORGETTING * self.errors + error
+        self.squared_errors = FORGETTING * self.squared_errors + error**2
+        self.squared_claims = FORGETTING * self.squared_claims + claim**2
+
+    def judge(self, claim: float) -> tuple[float, float]:
+        """The bias to take off a new target, and the standard deviation that is left."""
+        if not self.count:
+            return 0.0, claim
+        mean, square = self.errors / self.count, self.squared_errors / self.count
+        bias = 0.0
+        if self.count > 2 and mean:  # Two errors may agree by chance.
+            luck = max(square - mean**2, 0.0) / (self.count - 2)
+            bias = mean * max(0.0, 1 - CLEAR_BIAS**2 * luck / mean**2)
+        seen = max(square - 2 * bias * mean + bias**2, 0.0)
+        claimed = self.squared_claims / self.count
+        # Unowned error is added, so that no claim is small enough to hide it. Modesty scales the claim down.
+        variance = claim**2 + seen - claimed if seen >= claimed else claim**2 * seen / claimed
+        return bias, math.sqrt((CREDIT * claim**2 + self.count * variance) / (CREDIT + self.count))
