@@ -1,7 +1,7 @@
 """One mechanism that saves and restores any model, to the last bit and without pickle."""
 
 from enum import Enum
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar
 
 import msgspec
@@ -24,11 +24,18 @@ class Stateful:
     """
 
     classes: ClassVar[dict[str, type["Stateful"]]] = {}
+    borrowed: ClassVar[tuple[str, ...]] = ()  # Attributes that are not saved: the owner sets them again.
 
     def __init_subclass__(cls) -> None:
         other = Stateful.classes.setdefault(cls.__name__, cls)
         if other.__module__ != cls.__module__:
             raise TypeError(f"{cls.__name__} is also a class in {other.__module__}: give one another name")
+
+
+@cache
+def _unsaved(kind: type[Stateful]) -> set[str]:
+    derived = (name for name in dir(kind) if isinstance(getattr(kind, name, None), cached_property))
+    return {*kind.borrowed, *derived}
 
 
 def save(value: object) -> Any:
@@ -46,11 +53,8 @@ def save(value: object) -> Any:
         case np.random.Generator():
             return ["generator", msgspec.json.encode(value.bit_generator.state)]
         case Stateful():
-            kind = type(value)
-            kept = (
-                name for name in vars(value) if not isinstance(getattr(kind, name, None), cached_property)
-            )
-            return ["object", kind.__name__, {name: save(getattr(value, name)) for name in sorted(kept)}]
+            kept = sorted(vars(value).keys() - _unsaved(type(value)))
+            return ["object", type(value).__name__, {name: save(getattr(value, name)) for name in kept}]
         case dict():
             return ["dict", [[save(key), save(item)] for key, item in value.items()]]
         case list() | tuple() if type(value) in (list, tuple):

@@ -11,6 +11,7 @@ import numpy as np
 from msgspec import Struct
 
 from kalmanac.errors import RecordError
+from kalmanac.limits import MAX_RECORD_BYTES
 from kalmanac_models.arrays import Floats
 
 
@@ -146,7 +147,6 @@ OUTPUT_TOPICS: dict[type[Output], str] = {
     Rejected: "rejected",
 }
 
-MAX_RECORD_BYTES = 512 * 1024
 MAX_QUOTED_CHARACTERS = 4096  # Of a rejected record, so that its rejection always fits a message.
 
 _KINDS: dict[str, type[Record]] = {"reading": Reading, "target": Target, "tick": Tick}

@@ -1,0 +1,131 @@
+"""What describes a site."""
+
+from datetime import datetime
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from msgspec import Meta, field
+
+from kalmanac import limits
+from kalmanac.config.base import Settings
+from kalmanac.config.bids import BidSettings
+from kalmanac.config.places import check_region, check_timezone
+from kalmanac.config.reconcile import ReconcileSettings
+from kalmanac.errors import KalmanacError, nearest
+from kalmanac.grid import DAY, DEFAULT_ANCHOR, HOUR, Grid, parse_duration
+from kalmanac_models import specs
+
+LEVELS = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95)
+LONG_STEP_HORIZON = 14
+
+Spec = str | Annotated[tuple[str, ...], Meta(min_length=1)]
+Name = Annotated[str, Meta(min_length=1, max_length=limits.MAX_NAME_CHARACTERS)]
+
+
+class SeriesSettings(Settings, frozen=True, kw_only=True):
+    kind: Annotated[
+        Literal["demand", "price"] | None,
+        Meta(description="How the series behaves; else `price` if its name holds that word, or `demand`."),
+    ] = None
+    model: Annotated[Spec | None, Meta(description="A model for this series alone.")] = None
+
+
+class SiteConfig(Settings, frozen=True, kw_only=True, dict=True):
+    description: Annotated[str, Meta(description="A few words for the page.")] = ""
+    timezone: Annotated[str, Meta(description="The zone whose clock people at the site live by.")] = "UTC"
+    holidays: Annotated[
+        str | None, Meta(description="Country or subdivision for public holidays, such as `DE` or `AU-VIC`.")
+    ] = None
+    step: Annotated[
+        str, Meta(description="Length of an interval: `5min` up to `1d`, or `1w`, `1mo`, `1q`, `1y`.")
+    ] = "30min"
+    anchor: Annotated[
+        datetime,
+        Meta(description="The start of any one interval. With an offset, long steps ignore clock changes."),
+    ] = DEFAULT_ANCHOR
+    horizon: Annotated[
+        Annotated[int, Meta(ge=1, le=limits.MAX_HORIZON)] | None,
+        Meta(description="Steps in the rolling forecast; else 48 hours, or 14 steps of a day or more."),
+    ] = None
+    quantiles: Annotated[
+        tuple[Annotated[float, Meta(ge=0.001, le=0.999)], ...],
+        Meta(min_length=2, max_length=99, description="Levels to publish, in rising order."),
+    ] = LEVELS
+    model: Annotated[Spec, Meta(description="A model's spec, or a list of them for an ensemble.")] = "profile"
+    series: Annotated[
+        dict[Name, SeriesSettings],
+        Meta(min_length=1, max_length=limits.MAX_SERIES, description="The series to forecast, by name."),
+    ] = field(default_factory=lambda: {"demand": SeriesSettings(), "price": SeriesSettings()})
+    inputs: Annotated[
+        Annotated[tuple[Name, ...], Meta(max_length=limits.MAX_INPUTS)] | None,
+        Meta(description="The only other names to accept. If unset, any other name becomes an input."),
+    ] = None
+    history: Annotated[
+        int, Meta(ge=100, le=1_000_000, description="Steps to store, for training, totals and rebuilding.")
+    ] = 35_040
+    explain: Annotated[bool, Meta(description="Split each forecast's mean into `parts`.")] = False
+    stale_after: Annotated[
+        str | None,
+        Meta(description="Age of the newest reading at which forecasts go on by the clock; else two steps."),
+    ] = None
+    silent_after: Annotated[
+        str | None,
+        Meta(description="Age of the newest reading that raises an alert; else `2h` or three steps."),
+    ] = None
+    reconcile: Annotated[ReconcileSettings, Meta(description="How targets are met.")] = field(
+        default_factory=ReconcileSettings
+    )
+    bids: Annotated[tuple[BidSettings, ...], Meta(max_length=48, description="One table per gate.")] = ()
+
+    def __post_init__(self) -> None:
+        check_timezone(self.timezone)
+        if self.holidays is not None:
+            check_region(self.holidays)
+        try:
+            _ = self.grid, self.stale_seconds, self.silent_seconds
+        except KalmanacError as error:
+            raise ValueError(str(error)) from None
+        if any(low >= high for low, high in pairwise(self.quantiles)):
+            raise ValueError("`quantiles` must rise. Sort them, and name each once.")
+        if self.leads * (1 + len(self.quantiles)) > limits.MAX_FORECAST_NUMBERS:
+            raise ValueError("a forecast would not fit a message. Use a shorter `horizon` or fewer `quantiles`.")
+        for name in self.series:
+            specs.check(self.spec(name))
+            if name in (self.inputs or ()):
+                raise ValueError(f"{name!r} is both a series and an input. Keep it in one of them.")
+        for bid in self.bids:
+            if bid.series not in self.series:
+                raise ValueError(f"a bid needs the series {bid.series!r}. {nearest(bid.series, self.series)}")
+            if self.grid.step > HOUR:
+                raise ValueError("bids need a `step` of 1h or less.")
+        if len({(bid.series, bid.name) for bid in self.bids}) < len(self.bids):
+            raise ValueError("two bids have the same series, market and gate. Remove one.")
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid(parse_duration(self.step), ZoneInfo(self.timezone), self.anchor)
+
+    @cached_property
+    def leads(self) -> int:
+        """The horizon, with its default worked out."""
+        return self.horizon or (2 * DAY // self.grid.step if self.grid.step < DAY else LONG_STEP_HORIZON)
+
+    @cached_property
+    def level_names(self) -> list[str]:
+        return [str(level) for level in self.quantiles]
+
+    @cached_property
+    def stale_seconds(self) -> int:
+        return parse_duration(self.stale_after) if self.stale_after else 2 * self.grid.step
+
+    @cached_property
+    def silent_seconds(self) -> int:
+        return parse_duration(self.silent_after) if self.silent_after else max(2 * HOUR, 3 * self.grid.step)
+
+    def spec(self, series: str) -> str | tuple[str, ...]:
+        return self.series[series].model or self.model
+
+    def kind(self, series: str) -> Literal["demand", "price"]:
+        return self.series[series].kind or ("price" if "price" in series.lower() else "demand")

@@ -1,0 +1,84 @@
+"""What the passing of time does to a site: issues come due, gates close, and feeds fall silent."""
+
+from typing import TYPE_CHECKING
+
+from kalmanac.engine.series import Series
+from kalmanac.grid import WEEK, stamp
+from kalmanac.records import Output
+
+if TYPE_CHECKING:
+    from kalmanac.engine.site import Site
+
+NEVER = 2**62
+
+
+def advance(site: "Site", now: int, gated: str | None) -> list[Output]:
+    """Move the site's clock. The gates of series `gated`, or all if it is None, close on what was known then.
+
+    A reading closes only its own series' gates, because an auction's prices run ahead of the wall clock.
+    """
+    outputs: list[Output] = []
+    while site.gates.closes:
+        gates = [(time, key) for key, time in site.gates.closes.items() if gated in (None, key[0])]
+        time, key = min(gates, default=(NEVER, ("", "")))
+        # A reading that ends on the gate is known at the gate, so only a later one closes it.
+        if time > now or (time == now and gated is not None):
+            break
+        outputs += site.release(time)
+        outputs += site.gates.close(key, now, site)
+    return outputs + site.release(now)
+
+
+def is_due(site: "Site", now: int) -> bool:
+    """Whether a tick would do anything. A site that replays old data takes no notice of today's clock."""
+    if now - site.clock > max(WEEK, 3 * site.config.grid.step):
+        return False
+    return (
+        any(time <= now for time in site.gates.closes.values())
+        or (bool(site.waiting.queue) and site.waiting.queue[0][0] <= now)
+        or any(_is_stale(series, now) or _falls_silent(series, now) for series in site.series.values())
+    )
+
+
+def tick(site: "Site", now: int) -> list[Output]:
+    outputs = advance(site, now, None)
+    for series in site.series.values():
+        if _falls_silent(series, now):
+            since = stamp(series.grid.start(series.position))
+            series.alert("silent_feed", True, f"No reading of {series.name} has come since {since}.")
+        if _is_stale(series, now):
+            outputs += series.forecast_stale(series.grid.index(now))
+    return outputs
+
+
+def watch_inputs(site: "Site", series: Series) -> None:
+    """Follow a reading: its own feed is alive, and an input that it has left far behind is silent."""
+    grid, position = series.grid, series.position
+    if site.alerts.active and site.clock - grid.start(position) < site.config.silent_seconds:
+        series.alert("silent_feed", False, f"Readings of {series.name} are coming again.")
+    if series.setup.kind == "price" and len(site.series) > 1:
+        return  # Prices may be known days ahead of the weather.
+    for name, source in site.inputs.items():
+        behind = position - 1 - source.last_known
+        if behind <= 0 and site.alerts.active:
+            site.alerts.set(name, "silent_feed", False, site.clock, f"Values of {name} are coming again.")
+        elif behind > source.bridge and behind * grid.step >= site.config.silent_seconds:
+            since = stamp(grid.start(source.last_known + 1))
+            site.alerts.set(name, "silent_feed", True, site.clock, f"No value of {name} has come since {since}.")
+
+
+def _is_stale(series: Series, now: int) -> bool:
+    return (
+        series.published is not None
+        and now - series.grid.start(series.position) >= series.config.stale_seconds
+        and series.grid.index(now) > series.published[0]
+        and not series.is_abandoned(now)
+    )
+
+
+def _falls_silent(series: Series, now: int) -> bool:
+    return (
+        series.ready
+        and now - series.grid.start(series.position) >= series.config.silent_seconds
+        and not series.site.alerts.is_firing(series.name, "silent_feed")
+    )

@@ -1,0 +1,282 @@
+"""One series that is forecast: a reading's way from its value to a forecast."""
+
+import logging
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kalmanac.config import SiteConfig
+from kalmanac.engine.checks import Leaps
+from kalmanac.engine.drift import Drift
+from kalmanac.engine.learner import Learner
+from kalmanac.engine.screen import Screen, Verdict
+from kalmanac.engine.targets import Targets
+from kalmanac.engine.track import Track, window
+from kalmanac.errors import RecordError
+from kalmanac.grid import DAY, HOUR, WEEK, Grid, moment, stamp
+from kalmanac.records import Forecast, Output, identify
+from kalmanac_models.arrays import Floats
+from kalmanac_models.forecaster import Forecaster, Prediction, Setup
+from kalmanac_models.scores import Scores
+from kalmanac_models.state import Stateful
+
+if TYPE_CHECKING:
+    from kalmanac.engine.site import Site
+
+log = logging.getLogger(__name__)
+
+FALLBACK = "naive"
+LONGEST_SILENCE = 35 * DAY
+NOTHING_EXPECTED = (math.nan, math.nan, math.nan)
+
+
+class Series(Stateful):
+    borrowed = ("site",)
+
+    def __init__(self, site: "Site", name: str) -> None:
+        self.site = site
+        self.name = name
+        self.history = Track(site.config.history)  # Believed values only.
+        self.suspects: dict[int, float] = {}
+        self.leaps = Leaps()
+        self.targets = Targets()
+        self.start(0)
+
+    def start(self, index: int) -> None:
+        """Know nothing, and expect interval `index` next."""
+        self.learner = Learner(self.site, self.history, self.config.spec(self.name), self._setup(), index)
+        self.first = index
+        self.failed_at: int | None = None
+        self.last_reading: int | None = None
+        self.watch_afresh()
+
+    def watch_afresh(self) -> None:
+        self.screen = Screen(self.setup)
+        self.drift = Drift(self.setup)
+        self.scores = Scores(self.setup, self.config.quantiles)
+        self.expected = NOTHING_EXPECTED  # The mean, sd and base for the next interval, before targets.
+        self.flagged: dict[str, int] = {}  # Each flag, and the last origin that carries it.
+        self.published: tuple[int, Floats, list[str]] | None = None  # Origin, fan and flags.
+
+    def receive(self, index: int, value: float) -> list[Output] | None:
+        """Take a reading, on time or not. None means that it told nothing new."""
+        try:
+            if index < self.position:
+                return self._revise(index, value)
+            return self._observe(index, value)
+        except RecordError:
+            raise
+        except Exception as error:
+            return self._fall_back(index, value, error)
+
+    def _observe(self, index: int, value: float) -> list[Output]:
+        """Learn from one reading and forecast from the interval after it."""
+        self._refresh(index)
+        value = self._believe(index, value)
+        self.history.put(index, value)
+        self.scores.score(index, value)
+        self.drift.watch(value, self)
+        self.learner.learn(value)
+        if not self.ready:
+            return []
+        outlooks = self.targets.review(self)
+        prediction, fan = self.predict(self.setup.horizon)
+        self.expected = (prediction.mean.item(0), prediction.sd.item(0), prediction.base.item(0))
+        reconciled = self.targets.adjust(fan, self.position, self)
+        self.scores.expect(self.position, reconciled)
+        return [*self._publish(self.position, reconciled, self.flags(prediction), fan), *outlooks]
+
+    def _refresh(self, index: int) -> None:
+        """Bring the model up to interval `index`: through any gap, and with any input that is new."""
+        gap = index - self.position
+        retry = self.failed_at is not None and index - self.failed_at >= self.steps(WEEK)
+        if gap > self.history.keep:
+            self.start(index)
+        elif retry or (self.failed_at is None and self.setup.inputs != self.site.sources(self.name)):
+            self.rebuild(self.position)
+        while self.position < index:
+            self.scores.score(self.position, math.nan)
+            self.learner.learn(math.nan)
+        if gap:
+            self.flagged["gap"] = index + min(gap, self.steps(DAY))
+            if self.ready:
+                prediction, _ = self.predict(self.setup.horizon)
+                self.expected = (prediction.mean.item(0), prediction.sd.item(0), prediction.base.item(0))
+
+    def _believe(self, index: int, value: float) -> float:
+        """The value to learn: NaN in place of one that is suspect."""
+        if math.isnan(value):
+            self.flagged["gap"] = max(index + 1, self.flagged.get("gap", index))
+            return value
+        self.last_reading = index
+        verdict = self.screen.judge(value, self.expected[0], self.expected[1])
+        if verdict is Verdict.BREAK:
+            self.drift.declare_break(value, self.screen.longest_spike, self)
+        elif verdict is not Verdict.GOOD:
+            self._set_aside(index, value)
+            self.flagged["suspect"] = index + 1
+            if verdict is Verdict.STUCK and self.screen.repeats >= self.steps(2 * HOUR):
+                since = stamp(self.grid.start(index - self.screen.repeats))
+                self.alert("stuck_feed", True, f"{self.name} has stood at {value:g} since {since}.")
+            return math.nan
+        if self.site.alerts.active and not self.screen.repeats:
+            self.alert("stuck_feed", False, f"{self.name} is moving again.")
+        return value
+
+    def _set_aside(self, index: int, value: float) -> None:
+        self.suspects[index] = value
+        if (oldest := next(iter(self.suspects))) < self.position - self.history.keep:
+            del self.suspects[oldest]
+
+    def _revise(self, index: int, value: float) -> list[Output] | None:
+        """Take a late or corrected value. The next forecast shows it."""
+        stored = self.history.get(index)
+        if index < self.position - self.history.keep:
+            if index >= self.first:
+                return None
+            raise RecordError(f"{stamp(self.grid.start(index))} is older than the stored history. Check the stamp.")
+        if math.isnan(value) or value in (stored, self.suspects.get(index)):
+            return None
+        week = max(self.steps(WEEK), 14)
+        if not self.screen.fits(value, self.history.span(index - week, 2 * week)):
+            raise RecordError(f"the late value {value:g} lies far outside the values around it. Check it.")
+        self.history.put(index, value)
+        self.suspects.pop(index, None)
+        if index >= self.learner.first:
+            self.model.revise(self.position - 1 - index, value, self.learner.at(index), math.isnan(stored))
+        return []
+
+    def rebuild(self, stop: int, spec: str | None = None) -> None:
+        """Replace the model by a new one that has learnt the stored history before interval `stop`."""
+        first = min(max(self.first, stop - self.history.keep), stop)
+        learner = Learner(self.site, self.history, spec or self.config.spec(self.name), self._setup(), first)
+        learner.catch_up(stop)
+        self.learner = learner
+        if spec is None and self.failed_at is not None:
+            self.failed_at = None
+            self.alert("model_failure", False, f"The model of {self.name} was rebuilt from stored history.")
+
+    def _fall_back(self, index: int, value: float, error: Exception) -> list[Output]:
+        """Keep a forecast going when the model fails. The model is tried again a week later."""
+        log.exception("site %r: the model of %r failed", self.site.name, self.name)
+        if index not in self.suspects:
+            self.history.put(index, value)
+        self.failed_at = max(index, self.position - 1)
+        self.rebuild(self.failed_at + 1, FALLBACK)
+        cause = f"{type(error).__name__}: {error}"[:200]
+        self.alert("model_failure", True, f"The model of {self.name} failed ({cause}); {FALLBACK} stands in.")
+        if not self.ready:
+            return []
+        prediction, fan = self.predict(self.setup.horizon)
+        return self._publish(self.position, fan, self.flags(prediction), fan)
+
+    def predict(self, count: int) -> tuple[Prediction, Floats]:
+        """The prediction and the fan for at least `count` intervals from `position`, before targets."""
+        return self.learner.predict(self.learner.ahead(max(count, self.setup.horizon)))
+
+    def path(self, count: int) -> Floats:
+        """The reconciled fan for `count` intervals from `position`."""
+        return self.targets.adjust(self.predict(count)[1], self.position, self)[:, :count]
+
+    def forecast_stale(self, origin: int) -> list[Output]:
+        """Forecast from a later interval than the readings have reached."""
+        skipped = origin - self.position
+        prediction, fan = self.predict(skipped + self.setup.horizon)
+        fan = self.targets.adjust(fan, self.position, self)[:, skipped:].copy()
+        return self._publish(origin, fan, ["stale", *self.flags(prediction)], None)
+
+    def is_abandoned(self, now: int) -> bool:
+        """Whether the feed has been silent for so long that forecasting by the clock has stopped."""
+        return now - self.grid.start(self.position) > max(LONGEST_SILENCE, 12 * self.grid.step)
+
+    def flags(self, prediction: Prediction) -> list[str]:
+        position = self.position
+        flags = [flag for flag, last in self.flagged.items() if position <= last]
+        if position - self.first < self.screen.memory:
+            flags.append("warming_up")
+        if self.failed_at is not None:
+            flags.append("fallback")
+        if self.site.lacks_input(position):
+            flags.append("missing_input")
+        return [*flags, *prediction.flags]
+
+    def _publish(self, origin: int, fan: Floats, flags: list[str], unreconciled: Floats | None) -> list[Output]:
+        if self.published and origin < self.published[0]:
+            return []  # The clock has brought out a newer one.
+        self.published = (origin, fan, flags)
+        parts = None
+        if self.config.explain and unreconciled is not None:
+            parts = self.model.explain(self.learner.ahead(self.setup.horizon))
+            parts["targets"] = fan[0] - unreconciled[0]
+        return [self._forecast(origin, fan, flags, parts)]
+
+    def latest(self) -> Forecast | None:
+        """The last forecast that went out, without its parts."""
+        return self._forecast(*self.published, None) if self.published else None
+
+    def _forecast(self, origin: int, fan: Floats, flags: list[str], parts: dict[str, Floats] | None) -> Forecast:
+        id_ = identify("forecast", self.site.name, self.name, self.grid.start(origin), "stale" in flags)
+        return Forecast(id=id_, flags=flags, parts=parts, **self.fields(origin, fan))
+
+    def fields(self, first: int, fan: Floats) -> dict[str, Any]:
+        """The fields that a forecast and an outlook share, but for `id` and `flags`."""
+        grid = self.grid
+        mean, *quantiles = fan
+        return {
+            "site": self.site.name,
+            "series": self.name,
+            "origin": moment(grid.start(first)),
+            "step": grid.step,
+            "mean": mean,
+            "quantiles": dict(zip(self.config.level_names, quantiles, strict=True)),
+            "times": None if grid.even else [moment(grid.start(first + lead)) for lead in range(len(mean))],
+        }
+
+    def alert(self, kind: str, firing: bool, message: str, subject: str = "") -> None:
+        self.site.alerts.set(self.name, kind, firing, self.site.clock, message, subject)
+
+    # As a `Source` for the site's price: readings behind, and the latest forecast ahead.
+
+    def at(self, index: int) -> float:
+        value = self.history.get(index)
+        return self.ahead(index, 1).item() if math.isnan(value) else value
+
+    def ahead(self, first: int, count: int) -> Floats:
+        origin, fan, _ = self.published or (first, np.empty((1, 0)), None)
+        return window(fan[0], first - origin, count)
+
+    def past(self, first: int, count: int) -> Floats:
+        return self.history.span(first, count)
+
+    def _setup(self) -> Setup:
+        return Setup(self.grid.step, self.config.leads, self.config.kind(self.name), self.site.sources(self.name))
+
+    def steps(self, seconds: int) -> int:
+        return max(1, seconds // self.grid.step)
+
+    @property
+    def config(self) -> SiteConfig:
+        return self.site.config
+
+    @property
+    def grid(self) -> Grid:
+        return self.site.config.grid
+
+    @property
+    def setup(self) -> Setup:
+        return self.learner.setup
+
+    @property
+    def model(self) -> Forecaster:
+        return self.learner.model
+
+    @property
+    def position(self) -> int:
+        """The next interval to learn, which is the origin of a forecast."""
+        return self.learner.position
+
+    @property
+    def ready(self) -> bool:
+        """Whether it has learnt a value, and so can forecast."""
+        return self.learner.ready
