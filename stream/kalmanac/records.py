@@ -163,6 +163,18 @@ def topic_of(record: Record) -> str:
     return "targets"
 
 
+def is_before(output: Output, time: datetime) -> bool:
+    """Whether an output belongs to history before a time. A rejection never does: it must be seen."""
+    match output:
+        case Forecast():
+            return output.origin < time
+        case Outlook():
+            return output.issued < time
+        case Bid() | Alert():
+            return output.time < time
+    return False
+
+
 def reject(record: Record | bytes | None, reason: str) -> Rejected:
     raw = record if isinstance(record, bytes) else encode(record)
     text = raw[:MAX_QUOTED_CHARACTERS].decode(errors="backslashreplace")

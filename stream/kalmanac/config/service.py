@@ -8,6 +8,8 @@ from kalmanac.config.base import Settings
 from kalmanac.config.http import HttpSettings
 from kalmanac.config.kafka import KafkaSettings
 from kalmanac.config.site import SiteConfig
+from kalmanac.errors import KalmanacError
+from kalmanac_models import specs
 
 
 class Config(Settings, frozen=True, kw_only=True):
@@ -25,10 +27,21 @@ class Config(Settings, frozen=True, kw_only=True):
         default_factory=SiteConfig
     )
     sites: Annotated[dict[str, SiteConfig], Meta(description="Each site's own settings, by name.")] = {}
-    kafka: Annotated[KafkaSettings, Meta(description="How to reach Kafka.")] = field(default_factory=KafkaSettings)
+    kafka: Annotated[KafkaSettings, Meta(description="How to reach Kafka.")] = field(
+        default_factory=KafkaSettings
+    )
     http: Annotated[HttpSettings, Meta(description="The page, the API and the metrics.")] = field(
         default_factory=HttpSettings
     )
 
     def site(self, name: str) -> SiteConfig:
         return self.sites.get(name, self.defaults)
+
+    def check_storable(self) -> None:
+        """Refuse models whose state cannot be saved."""
+        for site in (self.defaults, *self.sites.values()):
+            for series in site.series:
+                try:
+                    specs.check(site.spec(series), stored=True)
+                except ValueError as error:
+                    raise KalmanacError(str(error)) from None

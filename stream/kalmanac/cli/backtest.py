@@ -1,0 +1,139 @@
+"""`kalmanac backtest`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from kalmanac.cli.file_options import Files, expand
+from kalmanac.cli.options import SiteOptions, load_feed, names, parse_time
+from kalmanac.cli.run import check_not_input
+from kalmanac.errors import KalmanacError, nearest
+from kalmanac.files import ReadOptions
+
+if TYPE_CHECKING:
+    from kalmanac.evaluate.backtest import Plan
+    from kalmanac.evaluate.result import Backtest
+    from kalmanac.feed import Feed
+
+Start = Annotated[
+    str | None,
+    typer.Option("--from", metavar="TIME", help="The first origin; earlier history is learnt from."),
+]
+Stop = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Origins end before this.")]
+Every = Annotated[int | None, typer.Option(metavar="STEPS", min=1, help="Steps between origins.")]
+
+
+@expand
+def backtest(
+    files: Files,
+    site: SiteOptions,
+    reading: ReadOptions,
+    start: Start = None,
+    stop: Stop = None,
+    every: Every = None,
+    targets: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Targets, each known from its `issued` time on.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every forecast as CSV.")] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a page of charts as HTML.")
+    ] = None,
+) -> None:
+    """Replay history through the engine, and score it beside a naive baseline."""
+    from kalmanac.cli import display
+    from kalmanac.evaluate import backtest as evaluation
+
+    inputs = [*files, *([targets] if targets else [])]
+    for path in filter(None, (out, report)):
+        check_not_input(path, inputs)
+        if not path.parent.is_dir():
+            raise KalmanacError(f"{path}: there is no folder {path.parent}. Create it first.")
+    feed, plan = prepare(inputs, site, reading, start, stop, every)
+    with display.progress("Replaying") as advance:
+        result = evaluation.backtest(feed, plan, advance)
+    _show(result, feed.known)
+    if out:
+        result.write_csv(out)
+    if report:
+        from kalmanac.evaluate.report import write
+
+        write(result, report)
+
+
+def prepare(
+    files: list[Path],
+    site: SiteOptions,
+    reading: ReadOptions,
+    start: str | None,
+    stop: str | None,
+    every: int | None,
+) -> tuple["Feed", "Plan"]:
+    """The feed of one site, and the plan, that the flags of a backtest describe."""
+    from msgspec import structs
+
+    from kalmanac.engine.order import arrival
+    from kalmanac.evaluate.backtest import Plan
+    from kalmanac.feed import amend
+    from kalmanac.records import Rejected
+
+    feed = load_feed(files, replace(site, horizon=None), reading, fold=True)
+    name = _choose_site(feed, site.site)
+    table, config = feed.tables[name], feed.config.site(name)
+    if site.horizon and site.horizon < config.leads:  # A longer one is the outlook's to supply.
+        config = amend(config, horizon=site.horizon)
+    wanted = names(site.target) or [series for series in config.series if series in table.columns][:1]
+    if len(wanted) != 1:
+        raise KalmanacError(
+            f"a backtest scores one series. Pass --target with one of: {', '.join(table.columns)}."
+        )
+
+    others = [record for record in feed.others if isinstance(record, Rejected) or record.site == name]
+    feed = replace(feed, config=structs.replace(feed.config, sites={name: config}), tables={name: table})
+    feed = replace(feed, others=sorted(others, key=lambda record: arrival(record, feed.config)))
+    first, last = parse_time(start, "--from", config.timezone), parse_time(stop, "--to", config.timezone)
+    times = (None if time is None else int(time.timestamp()) for time in (first, last))
+    return feed, Plan(wanted[0], next(times), next(times), every, site.horizon)
+
+
+def _choose_site(feed: "Feed", name: str | None) -> str:
+    if not feed.tables:
+        raise KalmanacError("the files hold no readings. Pass a table or JSON Lines of the series to score.")
+    if name is None and len(feed.tables) > 1:
+        raise KalmanacError(f"the data has several sites. Pass --site with one of: {', '.join(feed.tables)}.")
+    if name is not None and name not in feed.tables:
+        raise KalmanacError(f"--site: the data has no site {name!r}. {nearest(name, feed.tables)}")
+    return name or next(iter(feed.tables))
+
+
+def _show(result: "Backtest", known: tuple[str, ...]) -> None:
+    from kalmanac.cli import display
+    from kalmanac.grid import stamp
+    from kalmanac.records import Alert
+
+    out, grid = display.console(), result.config.grid
+    first, last = (stamp(grid.start(int(origin)))[:10] for origin in result.origins[[0, -1]])
+    low, high = result.band
+    header = ["lead", result.measure, next(iter(result.baselines)), f"in {100 * (high - low):g}% band"]
+    rows = [(s.label, s.error, s.baseline, f"{s.coverage:.1f}%") for s in result.scores()]
+    out.print(
+        display.table(f"{result.series}: {len(result.origins):,} origins, {first} to {last}", header, rows)
+    )
+    if costs := result.imbalance_costs():
+        header = ["gate", "bid volume", "mean"]
+        out.print(display.table("Imbalance cost per period", header, [(g, *c) for g, c in costs.items()]))
+    if members := result.site.series[result.series].model.members():
+        header = ["model", "weight", "recent MAE"]
+        out.print(display.table("Ensemble at the end", header, [(m, *s) for m, s in members.items()]))
+    if known:
+        out.print(
+            f"Known ahead: {', '.join(known)}. If those are observations, real forecasts will do worse."
+        )
+
+    rejections = display.Rejections()
+    for event in result.events:
+        rejections.write(event)
+        if isinstance(event, Alert) and event.kind == "model_failure" and event.state == "firing":
+            display.console(stderr=True).print(f"{event.time:%Y-%m-%d}: {event.message}")
+    rejections.report()

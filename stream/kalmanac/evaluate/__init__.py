@@ -1,0 +1,1 @@
+"""Replaying history to score forecasts."""

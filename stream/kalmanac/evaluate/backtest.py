@@ -1,0 +1,151 @@
+"""Replay history through the engine, and keep what it would have published."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kalmanac.config import SiteConfig
+from kalmanac.engine import order
+from kalmanac.engine.site import Site
+from kalmanac.errors import KalmanacError
+from kalmanac.evaluate.result import Backtest
+from kalmanac.feed import Feed, amend, on_grid
+from kalmanac.grid import DAY, MONTH, WEEK, stamp
+from kalmanac.records import Alert, Bid, Rejected
+from kalmanac_models.arrays import Floats, Ints
+
+YEAR = 12 * MONTH
+MANY_ORIGINS = 2000
+SPARSE_STRIDE = 13  # A prime, so that origins visit every time of day.
+MOST_NUMBERS = 200_000_000  # Kept in memory.
+PROGRESS_EVERY = 2048
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Which forecasts to keep. Times are in seconds since 1970."""
+
+    series: str
+    start: int | None = None  # By default, the last year, or the last half if that is less.
+    stop: int | None = None  # By default, the end of the data.
+    every: int | None = None
+    horizon: int | None = None
+
+
+def backtest(
+    feed: Feed, plan: Plan, progress: Callable[[int, int], None] = lambda done, of: None
+) -> Backtest:
+    """Score one series of a feed that has one site. `progress` is told how many of how many steps are done."""
+    [(name, table)] = feed.tables.items()
+    config = _only_what_matters(feed.config.site(name), plan.series)
+    ignored = feed.config.site(name).series.keys() - config.series.keys()
+    table = replace(
+        table, columns={key: column for key, column in table.columns.items() if key not in ignored}
+    )
+    others = [record for record in feed.others if getattr(record, "series", None) not in ignored]
+    horizon = plan.horizon or config.leads
+    feed = replace(feed, tables={name: table}, others=others, ahead=horizon)
+
+    first, columns = on_grid(table, config, [plan.series])
+    values = columns[plan.series]
+    origins = _origins(plan, config, first + np.flatnonzero(~np.isnan(values)))
+    if len(origins) * horizon * (1 + len(config.quantiles)) > MOST_NUMBERS:
+        raise KalmanacError(f"{len(origins)} origins of {horizon} steps are too many to keep. Raise --every.")
+
+    site, events = Site(name, config), list[Alert | Bid | Rejected]()
+    fans = np.empty((len(origins), 1 + len(config.quantiles), horizon))
+    for number, origin in enumerate(_replay(feed, site, origins.tolist(), events, first, progress)):
+        fans[number] = _fan(site, plan.series, origin, horizon)
+
+    targets = origins[:, None] - first + np.arange(horizon)
+    baselines = {
+        label: _take(values, targets - season * (np.arange(horizon) // season + 1))
+        for label, season in _seasons(config, plan.series).items()
+    }
+    return Backtest(
+        site, plan.series, origins, fans, _take(values, targets), baselines, events, first, values
+    )
+
+
+def _replay(
+    feed: Feed,
+    site: Site,
+    origins: list[int],
+    events: list[Alert | Bid | Rejected],
+    first: int,
+    progress: Callable[[int, int], None],
+) -> Iterator[int]:
+    """Apply the feed, and pause at each origin when all that was known by then is in, and nothing else."""
+    grid = site.config.grid
+    records = iter(feed)
+    record = next(records, None)
+    applied = 0
+    for origin in origins:
+        time = grid.start(origin)
+        while record is not None and (now := order.arrival(record, feed.config)[0]) <= time:
+            for output in [record] if isinstance(record, Rejected) else site.apply(record):
+                if isinstance(output, Alert | Bid | Rejected):
+                    events.append(output)
+            record, applied = next(records, None), applied + 1
+            if applied % PROGRESS_EVERY == 0:
+                progress(max(0, grid.index(max(now, grid.start(first))) - first), origins[-1] - first)
+        yield origin
+
+
+def _fan(site: Site, name: str, origin: int, horizon: int) -> Floats:
+    series = site.series.get(name)
+    if series is None or not series.ready:
+        time = stamp(site.config.grid.start(origin))
+        raise KalmanacError(f"no value of {name!r} is known by {time}. Pass a later --from.")
+    if series.published and series.published[0] == origin and horizon <= series.setup.horizon:
+        return series.published[1][:, :horizon]
+    site.release(site.config.grid.start(origin))
+    skipped = origin - series.position
+    return series.path(skipped + horizon)[:, skipped:]
+
+
+def _only_what_matters(config: SiteConfig, series: str) -> SiteConfig:
+    """Leave out the series that cannot change this one's forecast or its bids."""
+    bids = [bid for bid in config.bids if bid.series == series]
+    needed = {series, "demand"} if config.kind(series) == "price" else {series}
+    return amend(
+        config, series={name: own for name, own in config.series.items() if name in needed}, bids=bids
+    )
+
+
+def _origins(plan: Plan, config: SiteConfig, held: Ints) -> Ints:
+    if len(held) < 2:
+        raise KalmanacError(f"the data has {len(held)} values of {plan.series!r}. A backtest needs history.")
+    grid, end = config.grid, int(held[-1]) + 1
+    stop = end if plan.stop is None else grid.index(plan.stop - 1) + 1
+    start = (
+        stop - min(YEAR // grid.step, (stop - int(held[0])) // 2)
+        if grid.step < WEEK
+        else (stop + held[0]) // 2
+    )
+    if plan.start is not None:
+        start = grid.index(plan.start - 1) + 1
+    origins = np.arange(
+        start, min(stop, end + 1), plan.every or (SPARSE_STRIDE if stop - start > MANY_ORIGINS else 1)
+    )
+    if not len(origins):
+        span = f"{stamp(grid.start(int(held[0])))} to {stamp(grid.start(end))}"
+        raise KalmanacError(
+            f"no origin lies between --from and --to and within the data, which runs from {span}."
+        )
+    return origins
+
+
+def _seasons(config: SiteConfig, series: str) -> dict[str, int]:
+    """Each naive baseline's lag in steps. The first is the one that the field compares with."""
+    step = config.grid.step
+    if step >= WEEK:
+        return {"last year": round(YEAR / step), "last value": 1}
+    seasons = [("last week", WEEK // step), ("last day", DAY // step)]
+    return dict(reversed(seasons) if config.kind(series) == "price" else seasons)
+
+
+def _take(values: Floats, positions: Ints) -> Floats:
+    inside = (positions >= 0) & (positions < len(values))
+    return np.where(inside, values[np.where(inside, positions, 0)], np.nan)

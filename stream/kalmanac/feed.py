@@ -1,0 +1,136 @@
+"""From files as they were read to a config and the records, in the order in which they became known."""
+
+import heapq
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from msgspec import structs
+
+from kalmanac.config import Config, SiteConfig, convert
+from kalmanac.engine import order
+from kalmanac.engine.inputs import LONGEST_BRIDGE
+from kalmanac.engine.track import window
+from kalmanac.errors import KalmanacError, nearest
+from kalmanac.files import Table
+from kalmanac.grid import DAY, moment, spell_duration
+from kalmanac.records import Reading, Record, Rejected
+from kalmanac_models.arrays import Floats, Ints
+
+DEFAULT_SITE = "site"
+LONGEST_RUN = 4096  # Values in one reading of a known column.
+BID_REACH = 2 * DAY  # From a gate to the end of its delivery day, at most.
+
+
+@dataclass(frozen=True)
+class Feed:
+    config: Config
+    tables: Mapping[str, Table]
+    others: Sequence[Record | Rejected] = field(default_factory=list)  # Taken in their own order.
+    known: tuple[str, ...] = ()  # Columns that stand in for forecasts of themselves.
+    ahead: int = 0  # Steps for which they are known, if further than the site needs.
+
+    def __iter__(self) -> Iterator[Record | Rejected]:
+        streams: list[Any] = [self.others] if self.others else []
+        streams += [self._replay(site, table) for site, table in self.tables.items()]
+        if len(streams) == 1:
+            return iter(streams[0])
+        return heapq.merge(*streams, key=partial(order.arrival, config=self.config))
+
+    def size(self) -> int:
+        """About how many records there are."""
+        columns = (column for table in self.tables.values() for column in table.columns.values())
+        return len(self.others) + sum(int((~np.isnan(column)).sum()) for column in columns)
+
+    def _replay(self, site: str, table: Table) -> Iterator[Reading]:
+        config = self.config.site(site)
+        names = sorted(table.columns, key=lambda name: order.rank(name, site, self.config))
+        if config.inputs is not None:
+            names = [name for name in names if name in config.series or name in config.inputs]
+        issues = self._issues(site, table, [name for name in names if name in self.known])
+        due, issue = next(issues, (None, None))
+        for offset in range(0, len(table.times), LONGEST_RUN):
+            rows = slice(offset, offset + LONGEST_RUN)
+            cells = (table.columns[name][rows].tolist() for name in names)
+            for time, *values in zip(table.times[rows].tolist(), *cells, strict=True):
+                while issue is not None and due is not None and due <= time:
+                    yield issue
+                    due, issue = next(issues, (None, None))
+                start = moment(time)
+                for name, value in zip(names, values, strict=True):
+                    if value == value:  # Not NaN.
+                        yield Reading(site, name, start, value)
+
+    def _issues(self, site: str, table: Table, names: list[str]) -> Iterator[tuple[int, Reading]]:
+        """Forecasts of known columns, about one a day, each reaching past every origin before the next."""
+        config = self.config.site(site)
+        grid = config.grid
+        first, columns = on_grid(table, config, names)
+        length = max(map(len, columns.values()), default=0)
+        period, overlap = max(1, DAY // grid.step), LONGEST_BRIDGE // grid.step
+        reach = period + max(self.ahead, config.leads, BID_REACH // grid.step + 1 if config.bids else 0)
+        sent = 0
+        for row in range(0, length, period):
+            issued, stop = grid.start(first + row), min(row + reach, length)
+            for start in range(max(0, sent - overlap), stop if stop > sent else 0, LONGEST_RUN):
+                for name, column in columns.items():
+                    values = window(column, start, min(LONGEST_RUN, stop - start))
+                    if not np.isnan(values).all():
+                        time = moment(grid.start(first + start))
+                        yield issued, Reading(site, name, time, values=values.tolist(), issued=moment(issued))
+            sent = stop
+
+
+def on_grid(table: Table, config: SiteConfig, names: Sequence[str]) -> tuple[int, dict[str, Floats]]:
+    """The number of a table's first interval, and columns with a value or NaN for every one from there."""
+    if not names or not len(table.times):
+        return 0, {}
+    indices: Ints = np.fromiter(map(config.grid.index, table.times.tolist()), np.int64)
+    columns = {name: np.full(indices[-1] - indices[0] + 1, np.nan) for name in names}
+    for name, column in columns.items():
+        column[indices - indices[0]] = table.columns[name]
+    return int(indices[0]), columns
+
+
+def amend(config: SiteConfig, place: str = "the flags", **settings: Any) -> SiteConfig:
+    """A site's config with other settings, checked like a file's. None leaves a setting as it is."""
+    given = {name: value for name, value in settings.items() if value is not None}
+    return convert(structs.asdict(config) | given, SiteConfig, place)
+
+
+def fit(config: SiteConfig, table: Table, timezone: str | None = None) -> SiteConfig:
+    """A config with the step of a table and, unless one is given, its publisher's zone."""
+    step = spell_duration(table.step)
+    return amend(config, "the data", step=step, anchor=table.anchor, timezone=timezone or table.timezone)
+
+
+def choose_series(
+    config: SiteConfig, table: Table, targets: Sequence[str], known: Sequence[str], strict: bool = True
+) -> SiteConfig:
+    """A config that forecasts `targets` and its own series, but nothing that is `known`.
+
+    If `strict`, the table must hold one of them, or else a single other column, which is then forecast.
+    """
+    for flag, names in (("--target", targets), ("--known", known)):
+        for name in names:
+            if name not in table.columns:
+                raise KalmanacError(
+                    f"{flag}: the data has no column {name!r}. {nearest(name, table.columns)}"
+                )
+    if both := set(targets) & set(known):
+        raise KalmanacError(
+            f"{both.pop()!r} cannot be both forecast and known ahead. Take it out of --known."
+        )
+    unknown = [name for name in table.columns if name not in known]
+    if strict and not targets and not config.series.keys() & unknown:
+        if len(unknown) != 1:
+            raise KalmanacError(
+                f"which of {', '.join(table.columns)} is to be forecast? Name it with --target."
+            )
+        targets = unknown
+    series = {name: config.series.get(name, {}) for name in (*targets, *config.series) if name not in known}
+    return amend(
+        config, series=series, inputs=config.inputs and [n for n in config.inputs if n not in targets]
+    )
