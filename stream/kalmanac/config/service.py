@@ -26,7 +26,9 @@ class Config(Settings, frozen=True, kw_only=True):
     defaults: Annotated[SiteConfig, Meta(description="Settings that every site starts from.")] = field(
         default_factory=SiteConfig
     )
-    sites: Annotated[dict[str, SiteConfig], Meta(description="Each site's own settings, by name.")] = {}
+    sites: Annotated[dict[str, SiteConfig], Meta(description="Each site's own settings, by name.")] = field(
+        default_factory=dict
+    )
     kafka: Annotated[KafkaSettings, Meta(description="How to reach Kafka.")] = field(
         default_factory=KafkaSettings
     )

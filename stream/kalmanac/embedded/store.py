@@ -96,7 +96,7 @@ def _check_schema(db: sqlite3.Connection, path: Path, used: bool) -> None:
     [version] = db.execute("PRAGMA user_version").fetchone()
     if version > VERSION:
         raise KalmanacError(
-            f"{path}: the state has format {version}, and this kalmanac reads up to {VERSION}. Upgrade kalmanac."
+            f"{path}: the state has format {version}, and this release reads up to {VERSION}. Upgrade it."
         )
     if not version:
         if used:

@@ -75,7 +75,7 @@ def _body(kind: bytes, data: bytes, place: str) -> memoryview:
     body = memoryview(data)[HEADER.size :]
     if found == kind and version > VERSION:
         raise KalmanacError(
-            f"{place}: the state has format {version}, and this kalmanac reads up to {VERSION}. Upgrade kalmanac."
+            f"{place}: the state has format {version}, and this release reads up to {VERSION}. Upgrade it."
         )
     if found != kind or not version or zlib.crc32(body) != checksum:
         raise KalmanacError(

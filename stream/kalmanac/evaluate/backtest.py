@@ -36,7 +36,7 @@ class Plan:
 def backtest(
     feed: Feed, plan: Plan, progress: Callable[[int, int], None] = lambda done, of: None
 ) -> Backtest:
-    """Score one series of a feed that has one site. `progress` is told how many of how many steps are done."""
+    """Score one series of a feed that has one site. `progress` is told the steps done and to do."""
     [(name, table)] = feed.tables.items()
     config = _only_what_matters(feed.config.site(name), plan.series)
     ignored = feed.config.site(name).series.keys() - config.series.keys()
