@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from kalmanac_models.arrays import Floats, Ints, kernel
-from kalmanac_models.reconcile.covariance import Covariance, covariance, dot, scales
+from kalmanac_models.reconcile.covariance import Covariance, covariance, dot
 from kalmanac_models.state import Stateful
 
 # What becomes of a target.
@@ -159,22 +159,6 @@ def fold(mean: Floats, scale: Floats, parts: Floats, evidence: Evidence, cut: in
     folded[len(summary) :, len(summary) :] = noise[far:, far:] - shared.T @ shared
     spans = np.vstack([np.zeros((len(summary), 2)), np.minimum(spans[far:], cut)])
     return Evidence(spans, rows[:, :-1].copy(), rows[:, -1].copy(), folded)
-
-
-@kernel
-def condition_head(
-    mean: Floats,
-    sd: Floats,
-    parts: Floats,
-    spans: Floats,
-    exits: Floats,
-    values: Floats,
-    noise: Floats,
-    room: float,
-) -> tuple[Floats, Floats]:
-    """The shift and variance that folded `Evidence` gives the leads before its cut, in one call."""
-    solution = condition(mean, sd, covariance(scales(sd, parts), parts, spans, exits), values, noise, room)
-    return solution.shift, solution.variance
 
 
 def rivals(errors: Covariance, exact: Ints, row: int) -> Ints:

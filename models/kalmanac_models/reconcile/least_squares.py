@@ -6,10 +6,10 @@ The papers solve for the new states. This solves for their change, which is the 
 full rank, and where it has not, leaves alone whatever the targets do not determine.
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import product
-from typing import Literal, get_args
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -22,6 +22,8 @@ Cycles = Literal["augment", "reapply"]
 PROFILE_RANGE = 10.0  # A profile's heaviest deviation over its lightest; the thesis tries 1 to 20.
 TARGET_WEIGHTS = (1e5, 10.0, 0.1)  # The paper's, the thesis's, and one that only leans towards a target.
 FIXED_SHARES = (0.2, 0.4)  # Of an autoregression's states, the papers' rules of thumb.
+SWEEPS = 2
+CLEAR_GAIN = 0.005  # A smaller gain on a few past cycles is luck.
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def gain(response: Floats, spans: Floats, recipe: Recipe) -> Floats:
     """
     rows = shares(spans, len(response))
     points = spans[:, 1] - spans[:, 0] <= 1
-    free = np.delete(response, recipe.fixed, axis=1)
+    free = response[:, ~np.isin(np.arange(response.shape[1]), recipe.fixed)]
     cycles = np.unique(np.append(np.ceil(spans[~points, 1]), len(response))).astype(int)
     deviation = np.concatenate([_profile(recipe.profile, size) for size in np.diff(cycles, prepend=0)])
     deviation[rows[points].any(axis=0)] = 0.0  # A point's own row takes the place of its deviation.
@@ -86,19 +88,30 @@ def _profile(shape: Profile, size: int) -> Floats:
     return 1 + (PROFILE_RANGE - 1) * height[shape]
 
 
-def candidates(states: int) -> Iterator[Recipe]:
-    """The recipes worth trying for a model with that many states, the paper's first."""
-    leading = [tuple(range(round(share * states))) for share in FIXED_SHARES]
-    choices = [(0,), (1,), (), (0, 1), tuple(range(2, states)), *leading]
-    possible = [fixed for fixed in dict.fromkeys(choices) if set(fixed) < set(range(states))]
-    for fixed, point, total, profile in product(possible, TARGET_WEIGHTS, TARGET_WEIGHTS, get_args(Profile)):
-        yield Recipe(fixed, point, total, profile)
-
-
-def choose(response: Floats, spans: Floats, errors: Floats, recipes: Sequence[Recipe]) -> Recipe:
+def choose(response: Floats, spans: Floats, errors: Floats, given: Mapping[str, Any]) -> Recipe:
     """The recipe that would have left the least absolute error on past forecasts, given true targets.
 
-    `errors` has a row for each past origin: what came, less what was forecast, by lead.
+    `errors` has a row for each past origin: what came, less what was forecast, by lead. The parameters that
+    are not `given` start from the paper's, and are changed one at a time while that helps.
     """
+    states = response.shape[1]
+    leading = [tuple(range(round(share * states))) for share in FIXED_SHARES]
+    fixed = dict.fromkeys([(0,), (1,), (), (0, 1), tuple(range(2, states)), *leading])
+    options: dict[str, Sequence[Any]] = {
+        "fixed": [choice for choice in fixed if set(choice) < set(range(states))],
+        "point_weight": TARGET_WEIGHTS,
+        "sum_weight": TARGET_WEIGHTS,
+        "profile": get_args(Profile),
+    }
     gaps = shares(spans, len(response)) @ errors.T
-    return min(recipes, key=lambda recipe: np.abs(errors.T - gain(response, spans, recipe) @ gaps).sum())
+
+    @cache
+    def loss(recipe: Recipe) -> float:
+        return float(np.abs(errors.T - gain(response, spans, recipe) @ gaps).sum())
+
+    best = replace(Recipe(options["fixed"][0]), **given)
+    for name in [name for name in options if name not in given] * SWEEPS:
+        rival = min((replace(best, **{name: option}) for option in options[name]), key=loss)
+        if loss(rival) < (1 - CLEAR_GAIN) * loss(best):
+            best = rival
+    return best
