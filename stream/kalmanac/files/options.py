@@ -1,25 +1,83 @@
 """What a user can say about files that do not say it themselves."""
 
+# ruff: noqa: RUF009  # `flag` is `field`, with help.
+
 from dataclasses import dataclass, field
 from typing import Any
+from zoneinfo import ZoneInfo
 
+from kalmanac.errors import KalmanacError
+from kalmanac.files.limits import MAX_NAME
+from kalmanac.files.zones import find_zone
 from kalmanac.grid import parse_duration
 
 
-def flag(default: Any, help: str, *names: str, **details: Any) -> Any:
+def flag(help: str, *names: str, default: object = None, **details: object) -> Any:
     """A field that is also a flag of every command that reads files."""
-    return field(default=default, metadata={"names": names, "help": help, **details})
+    panel = "Reading files"
+    return field(
+        default=default, metadata={"names": names, "help": help, "rich_help_panel": panel, **details}
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     timezone: str | None = flag(
-        None, "The site's time zone, which is also that of times with no offset.", metavar="ZONE"
+        "The site's time zone, such as Europe/London. Times with no offset are taken to be in it.",
+        metavar="ZONE",
     )
     step: int | None = flag(
-        None,
         "The site's step, such as 30min, 1h, 1d or 1mo. By default, that of the data.",
         metavar="LENGTH",
         parser=parse_duration,
     )
+    file_timezone: str | None = flag(
+        "The zone or offset of times with no offset, such as UTC or +10:00, if it is not the site's.",
+        metavar="ZONE",
+    )
+    time_column: list[str] | None = flag(
+        "The column of times. Give it twice for a date and a time of day or period.", metavar="HEADER"
+    )
+    column: list[str] | None = flag(
+        "Name a series, as in demand=Load, or give a column a role: site, series, value or issued.",
+        metavar="NAME=HEADER",
+    )
+    interval_end: bool = flag("Times mark the end of their interval.", "--interval-end", default=False)
+    day_first: bool | None = flag("How to read a date such as 03/04/2019.", "--day-first/--month-first")
+    decimal: str | None = flag("The decimal mark, . or , for numbers such as 1,234.", metavar="MARK")
+    encoding: str | None = flag("The encoding of text that is not Unicode, such as cp1250.", metavar="NAME")
+    sheet: str | None = flag("The one sheet of a workbook, or file of an archive, to read.", metavar="NAME")
     site: str | None = None  # Of the rows that name none.
+
+    def __post_init__(self) -> None:
+        if self.file_timezone:
+            find_zone(self.file_timezone)
+        if self.timezone and not isinstance(find_zone(self.timezone), ZoneInfo):
+            raise KalmanacError(
+                f"{self.timezone!r} is an offset, and a site needs a zone such as Europe/London. "
+                "If it is the offset of the file's times, pass it as --file-timezone."
+            )
+        if self.decimal not in (None, ".", ","):
+            raise KalmanacError(f"{self.decimal!r} is not a decimal mark. Pass --decimal . or --decimal ,")
+        if len(self.time_column or ()) > 2:
+            raise KalmanacError("--time-column takes at most two columns: a date, then a time or period.")
+        for pair in self.column or ():
+            if not all(part.strip() for part in pair.partition("=")):
+                raise KalmanacError(f"--column {pair!r} is not NAME=HEADER. Write it like demand=Load.")
+        for name in self.mapping:
+            if len(name) > MAX_NAME or not name.isprintable():
+                raise KalmanacError(
+                    f"{name!r} cannot name a series. Use 1 to {MAX_NAME} printable characters."
+                )
+        try:
+            "".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise KalmanacError(
+                f"there is no encoding {self.encoding!r}. Use a name such as utf-8, cp1252 or shift_jis."
+            ) from None
+
+    @property
+    def mapping(self) -> dict[str, str]:
+        """The header that `column` gives for each name."""
+        pairs = (pair.partition("=") for pair in self.column or ())
+        return {name.strip(): header.strip() for name, _, header in pairs}

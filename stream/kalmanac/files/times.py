@@ -1,0 +1,236 @@
+"""The interval of each row, in UTC. An hour's shift is silent and dear, so what is not sure is asked."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from kalmanac.errors import KalmanacError
+from kalmanac.files.cells import Ints, Mask, distinct, filled, matches, quote
+from kalmanac.files.clock import instants, localise, shift
+from kalmanac.files.layout import ENDING, Layout
+from kalmanac.files.names import series_name
+from kalmanac.files.numbers import Candidates
+from kalmanac.files.options import ReadOptions
+from kalmanac.files.periods import clock_of, read_periods
+from kalmanac.files.publishers import BRITAIN
+from kalmanac.files.sheet import Sheet
+from kalmanac.files.spacing import DEFAULT_STEP, lengths_of, nominal, rows_by
+from kalmanac.files.stamp_columns import Stamps, read_stamps
+from kalmanac.files.zones import find_zone, parse_offset, zone_in
+from kalmanac.grid import DAY, HOUR, MINUTE, MONTH
+from kalmanac_models.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Intervals:
+    rows: Ints  # Those that have a time.
+    starts: Ints
+    lengths: Ints
+
+
+class Timing:
+    """Reads the times of one table. `site_zone` is that of the site, in which plain dates are read."""
+
+    def __init__(self, layout: Layout, options: ReadOptions, site_zone: tzinfo) -> None:
+        self.sheet, self.roles, self.convention = layout.sheet, layout.roles, layout.convention
+        self.options = options
+        self.site_zone = site_zone
+
+    def instants(self, column: int) -> Floats:
+        """A column of single moments, such as those of issue. NaN where a cell is empty."""
+        stamps = read_stamps(self.sheet, column, self.options.day_first)
+        if (unread := np.isnan(stamps.wall) & filled(self.sheet.columns[column])).any():
+            raise self.sheet.error(unread, column, "is not a time. Write it like 2019-01-31T23:30:00Z.")
+        times = stamps.wall - stamps.offset
+        if (naive := np.isnan(times) & ~np.isnan(stamps.wall)).any():
+            zone = self._zone(self.sheet, [column], naive, dates=not stamps.clock[naive].any())
+            times[naive], _ = instants(stamps.wall[naive].astype(np.int64), zone)
+        return times
+
+    def intervals(self, groups: Ints, valued: Mask, significant: Mask) -> Intervals:
+        """The rows of a group are one run of times. Rows are `significant` if a value is not zero."""
+        column = self.roles["time"]
+        stamps, periods = self._stamps()
+        readable = ~np.isnan(stamps.wall if periods is None else stamps.day + periods)
+        self._leave_out(~readable, valued)
+        rows = np.flatnonzero(readable)
+        sheet, groups = self.sheet.take(readable), groups[rows]
+        stamps = Stamps(stamps.day[rows], stamps.clock[rows], stamps.offset[rows], stamps.length[rows])
+        if periods is None:
+            starts, lengths, skipped = self._stamped(sheet, stamps, groups)
+        else:
+            starts, lengths, skipped = self._numbered(sheet, stamps.day, periods[rows], groups, valued[rows])
+        if (wrong := skipped & significant[rows]).any():
+            raise sheet.error(
+                wrong,
+                column,
+                "has a time that its zone skips when the clocks go forward. If the file keeps one offset "
+                "all year, pass that, as in --file-timezone +01:00.",
+            )
+        if skipped.any():
+            sheet.facts.append("the empty hour of the spring clock change left out")
+        return Intervals(rows[~skipped], starts[~skipped], lengths[~skipped])
+
+    def _stamps(self) -> tuple[Stamps, Floats | None]:
+        """What the columns of time say together, and the periods' numbers if there are any."""
+        sheet, roles = self.sheet, self.roles
+        apart = "clock" in roles or "period" in roles
+        published = self.convention is not None
+        stamps = read_stamps(
+            sheet, roles["time"], self.options.day_first, published=published, as_written=apart
+        )
+        day, clock, offset, length = stamps.day, stamps.clock, stamps.offset, stamps.length
+        periods = None
+        if apart:  # A date in merged cells is written once.
+            written = filled(sheet.columns[roles["time"]])
+            day = day[np.maximum.accumulate(np.where(written, np.arange(len(day)), 0))]
+            offset = np.full(len(day), np.nan)
+        if "clock" in roles:
+            times = read_stamps(sheet, roles["clock"], None, as_written=True)
+            clock = np.where(filled(sheet.columns[roles["clock"]]), times.clock, np.nan)
+            offset, length = times.offset, times.length
+        elif "period" in roles:
+            periods = Candidates.of(sheet.columns[roles["period"]]).evident
+            if (seconds := clock_of(periods)) is not None:
+                clock, periods = seconds, None
+        if "offset" in roles:
+            texts, codes = distinct(sheet.columns[roles["offset"]])
+            offset = np.where(
+                np.isnan(offset), np.array(list(map(parse_offset, texts)), float)[codes], offset
+            )
+        return Stamps(day, clock, offset, length), periods
+
+    def _leave_out(self, unread: Mask, valued: Mask) -> None:
+        """Footers and totals go with a word. A row of data whose time is mistyped stops the reading."""
+        column = self.roles["time"]
+        for other in (self.roles.get("clock", self.roles.get("period", column)), column):
+            mistyped = unread & valued & matches(self.sheet.columns[other], r"^\d")
+            if mistyped.any() or unread.all():
+                rows = mistyped if mistyped.any() else unread
+                when = [column, other] if other != column else [column]
+                text = " ".join(self.sheet.cell(int(rows.argmax()), part) for part in when)
+                place = self.sheet.place(int(rows.argmax()))
+                raise KalmanacError(
+                    f"{place}: {quote(text)} is not a time. Write it like 2019-01-31T23:30:00Z, or name "
+                    "another column with --time-column."
+                )
+        if unread.any():
+            first = next(place for place, cell in enumerate(self.sheet.row(int(unread.argmax()))) if cell)
+            self.sheet.warn(unread, first, "starts a row with no time, which is left out.")
+
+    def _zone(self, sheet: Sheet, columns: list[int], naive: Mask, dates: bool = False) -> tzinfo:
+        declared = [zone_in(sheet.header[column]) for column in columns]
+        given = self.options.file_timezone or self.options.timezone
+        british = "period" in self.roles and sheet.keys[self.roles["period"]] == "settlementperiod"
+        zones = [
+            *declared,
+            self.convention and self.convention.clock,
+            given and find_zone(given),
+            british and ZoneInfo(BRITAIN),
+            dates and self.site_zone,
+        ]
+        zone = next((zone for zone in zones if isinstance(zone, tzinfo)), None)
+        if zone is None:
+            cause = "has no offset from UTC. Pass the zone, as in --timezone Europe/London or --timezone UTC."
+            raise sheet.error(naive, columns[0], cause)
+        sheet.facts.append(f"in {zone}")
+        return zone
+
+    def _stamped(self, sheet: Sheet, stamps: Stamps, groups: Ints) -> tuple[Ints, Ints, Mask]:
+        columns = [self.roles[role] for role in ("time", "clock", "period") if role in self.roles]
+        clock = _midnight_last(stamps.day, stamps.clock)
+        wall, naive = (stamps.day + clock).astype(np.int64), np.isnan(stamps.offset)
+        dates = bool(naive.all()) and not clock.any()
+        ranged = not np.isnan(stamps.length).all()
+        if self.convention:
+            ends = self.convention.interval_end
+            if self.convention.step_changed:
+                groups = 2 * groups + (wall > self.convention.step_changed)
+        else:
+            named = any(ENDING.search(series_name(sheet.header[column])) for column in columns)
+            ends = not ranged and (self.options.interval_end or named or (DAY in clock and 0 not in clock))
+        fallback = self.options.step or (DAY if dates else DEFAULT_STEP)
+        if not clock.any() and _month_ends(wall):
+            wall, ends = wall + DAY, True
+        sheet.facts.append("marking interval ends" if ends else "marking interval starts")
+
+        times = wall - np.nan_to_num(stamps.offset).astype(np.int64)
+        skipped, unsure = np.zeros((2, len(wall)), bool)
+        zone = self._zone(sheet, columns, naive, dates) if naive.any() else self.site_zone
+        if naive.any():
+            times[naive], skipped[naive], unsure[naive] = localise(wall[naive], zone, groups[naive])
+        lengths = lengths_of(times, groups, fallback, ends=ends)
+        if ranged:
+            lengths = _stated(stamps.length, times, groups, lengths)
+        starts = shift(times, -lengths, zone) if ends else times
+        if ends and naive.all() and lengths.max() < DAY:
+            # Some exports write an end as its start plus a step, even where the clocks change between.
+            other = localise(wall - lengths, zone, groups)
+            if _faults(other[0], other[1], groups) < _faults(starts, skipped, groups):
+                starts, skipped, unsure = other
+        if dates:  # Where the clocks go forward at midnight, the day starts at one.
+            return starts, lengths, np.zeros(len(wall), bool)
+        sheet.warn(unsure, columns[-1], "comes twice when the clocks go back. It is taken as the first.")
+        return starts, lengths, skipped
+
+    def _numbered(
+        self, sheet: Sheet, days: Floats, numbers: Floats, groups: Ints, valued: Mask
+    ) -> tuple[Ints, Ints, Mask]:
+        """Periods count elapsed time from midnight, unless a day of a clock change has the usual number."""
+        column = self.roles["period"]
+        periods = read_periods(sheet, column, numbers, days, self.options.step)
+        zone = self._zone(sheet, [self.roles["time"], column], np.ones(len(sheet), bool))
+        sheet.facts.append(f"periods of {periods.length // MINUTE} minutes")
+        day = days.astype(np.int64)
+        midnight, next_midnight = instants(day, zone)[0], instants(day + DAY, zone)[0]
+        starts = midnight + periods.since_midnight
+        skipped = np.zeros(len(day), bool)
+        changing = np.flatnonzero(next_midnight - midnight != DAY)
+        settled = sheet.keys[column] == "settlementperiod"
+        for part in rows_by(day[changing]) if len(changing) and not settled else ():
+            rows = changing[part]
+            last = periods.since_midnight[rows][valued[rows]].max(initial=0) + periods.length
+            if last == DAY:
+                wall = day[rows] + periods.since_midnight[rows]
+                starts[rows], skipped[rows], unsure = localise(wall, zone, groups[rows])
+                cause = "comes twice when the clocks go back. It is taken as the first."
+                sheet.take(rows).warn(unsure, column, cause)
+        late = starts >= next_midnight
+        if (wrong := late & valued & (next_midnight - midnight >= DAY)).any():
+            raise sheet.error(wrong, column, f"is past the end of its day in {zone}. Check --timezone.")
+        return starts, np.full(len(day), periods.length), skipped | late
+
+
+def _midnight_last(day: Floats, clock: Floats) -> Floats:
+    """Some files end each date with 00:00, and mean 24:00."""
+    midnights = np.flatnonzero(clock == 0)
+    before = midnights - 1
+    if len(midnights) and np.all(
+        (before >= 0) & (day[before] == day[midnights]) & (clock[before] >= DAY - HOUR)
+    ):
+        return np.where(clock == 0, DAY, clock)
+    return clock
+
+
+def _month_ends(wall: Ints) -> bool:
+    """Whether dates name months, quarters or years by their last day."""
+    following = np.unique(wall + DAY).astype("datetime64[s]")
+    return len(following) > 1 and bool(np.all(following == following.astype("datetime64[M]")))
+
+
+def _stated(stated: Floats, times: Ints, groups: Ints, inferred: Ints) -> Ints:
+    """The lengths of ranges, but for those that a clock change or an inclusive end has bent."""
+    lengths = nominal(np.nan_to_num(stated).astype(np.int64))
+    room = np.zeros(len(times), np.int64)
+    for rows in rows_by(groups):
+        unique, codes = np.unique(times[rows], return_inverse=True)
+        room[rows] = nominal(np.diff(unique, append=unique[-1] + 12 * MONTH))[codes]
+    whole = (lengths % (5 * MINUTE) == 0) | (lengths % MONTH == 0)
+    return np.where((lengths > 0) & (lengths <= room) & whole, lengths, inferred)
+
+
+def _faults(starts: Ints, skipped: Mask, groups: Ints) -> int:
+    order = np.lexsort((starts, groups))
+    return int(skipped.sum() + np.count_nonzero(np.diff(starts[order]) == 0))
