@@ -1,0 +1,113 @@
+"""The operations page, served or saved as a file."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from markupsafe import Markup
+
+from kalmanac.engine.fleet import Fleet
+from kalmanac.engine.series import Series
+from kalmanac.engine.site import Site
+from kalmanac.monitor import figures, latest, markup
+from kalmanac.monitor.overview import Summary, each_site, in_order, severity, summarise, worst_first
+
+MOST_LISTED = 200  # Sites. The rest are better off than these, and the search finds them.
+
+
+@dataclass(frozen=True)
+class Feed:
+    name: str
+    value: float | None
+    read_until: int | None
+    known_until: int | None  # For an input that is forecast.
+    faults: list[str]
+
+
+def live(
+    summaries: list[Summary], chosen: str | None, panel: str | None, faults: list[str], find: str
+) -> str:
+    """The served page. `panel` is that of the chosen site, from this worker or another."""
+    found = [summary for summary in summaries if find.casefold() in summary.site.casefold()]
+    return markup.render(
+        "page.html",
+        saved=False,
+        tally=Counter(summary.state for summary in summaries),
+        listed=found[:MOST_LISTED],
+        unlisted=len(found[MOST_LISTED:]),
+        chosen=chosen,
+        panels=[Markup(panel)] if panel else [],
+        faults=faults,
+        find=find,
+    )
+
+
+def write(fleet: Fleet, path: Path) -> None:
+    """Save the page, with every site, as one file."""
+    with fleet.lock:
+        summaries = worst_first(each_site(fleet, summarise))
+        panels = [Markup(panel(fleet.sites[one.site], f"site-{n}")) for n, one in enumerate(summaries, 1)]
+    tally = Counter(summary.state for summary in summaries)
+    markup.save(
+        path, "page.html", tally=tally, listed=summaries, unlisted=0, chosen=None, panels=panels, faults=[]
+    )
+
+
+def panel(site: Site, anchor: str | None = None) -> str:
+    """One site in full. With an anchor it is for a saved page, which has no routes to link to."""
+    made = {(bid.series, bid.gate): bid for bid in site.gates.latest()}
+    return markup.render(
+        "site.html",
+        anchor=anchor,
+        site=site,
+        grid=site.config.grid,
+        summary=summarise(site),
+        severity=severity,
+        cards=[_card(series) for series in in_order(site) if series.published],
+        gates=[(*key, closes, made.get(key)) for key, closes in site.gates.closes.items()],
+        feeds=_feeds(site),
+        alerts=latest.alerts(site),
+    )
+
+
+def _card(series: Series) -> dict[str, object]:
+    forecast, pieces = latest.forecast(series.site, series.name), series.targets.outlook(series)
+    targets = sorted(
+        {target for piece in pieces for target in piece.targets},
+        key=lambda t: (t.start, t.end, t.source, t.kind),
+    )
+    origin = series.grid.index(int(forecast.origin.timestamp()))
+    return {
+        "series": series,
+        "forecast": forecast,
+        "fan": figures.fan(series, forecast),
+        "last": _last_value(series),
+        "peak": (forecast.mean.max(), series.grid.start(origin + int(forecast.mean.argmax()))),
+        "low": (forecast.mean.min(), series.grid.start(origin + int(forecast.mean.argmin()))),
+        "outlook": pieces and figures.outlook(series, pieces, targets),
+        "by_day": pieces and figures.is_by_day(pieces),
+        "targets": targets,
+    }
+
+
+def _feeds(site: Site) -> list[Feed]:
+    def feed(name: str, value: float | None, read: int | None, known: int | None = None) -> Feed:
+        read, known = (
+            None if index is None else site.config.grid.start(index + 1) for index in (read, known)
+        )
+        faults = [kind for kind in ("silent_feed", "stuck_feed") if site.alerts.is_firing(name, kind)]
+        return Feed(name, value, read, known, faults)
+
+    feeds = [feed(series.name, _last_value(series), series.last_reading) for series in in_order(site)]
+    for name, source in sorted(site.inputs.items()):
+        last = source.last_observed
+        feeds.append(
+            feed(name, None if last is None else source.observed.get(last), last, source.last_expected)
+        )
+    return feeds
+
+
+def _last_value(series: Series) -> float | None:
+    """As it was sent, believed or not."""
+    last = series.last_reading
+    return None if last is None else series.suspects.get(last, series.history.get(last))
