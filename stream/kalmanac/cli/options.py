@@ -71,16 +71,16 @@ def configure(site: SiteOptions, reading: ReadOptions, stored: Mapping[str, "Sit
     """The config file with the flags laid over it. With no file, stored sites keep their settings."""
     from msgspec import structs
 
-    from kalmanac.config import load
+    from kalmanac.config import SeriesSettings, load
     from kalmanac.feed import amend
 
     config = load(site.config)
     models = names(site.model)
 
     def flagged(own: "SiteConfig") -> "SiteConfig":
-        series = {name: {} for name in names(site.target)} | own.series
+        series = {name: SeriesSettings() for name in names(site.target)} | own.series
         if models:
-            series = {name: {"kind": own.series[name].kind} if name in own.series else {} for name in series}
+            series = {name: structs.replace(settings, model=None) for name, settings in series.items()}
         return amend(
             own,
             timezone=reading.timezone,

@@ -30,6 +30,7 @@ class SeriesSettings(Settings, frozen=True, kw_only=True):
         Meta(description="How the series behaves; else `price` if its name holds that word, or `demand`."),
     ] = None
     model: Annotated[Spec | None, Meta(description="A model for this series alone.")] = None
+    unit: Annotated[str, Meta(description="A label for the page, such as `MW`. Nothing is converted.")] = ""
 
 
 class SiteConfig(Settings, frozen=True, kw_only=True, dict=True):
@@ -90,7 +91,9 @@ class SiteConfig(Settings, frozen=True, kw_only=True, dict=True):
         if any(low >= high for low, high in pairwise(self.quantiles)):
             raise ValueError("`quantiles` must rise. Sort them, and name each once.")
         if self.leads * (1 + len(self.quantiles)) > limits.MAX_FORECAST_NUMBERS:
-            raise ValueError("a forecast would not fit a message. Use a shorter `horizon` or fewer `quantiles`.")
+            raise ValueError(
+                "a forecast would not fit a message. Use a shorter `horizon` or fewer `quantiles`."
+            )
         for name in self.series:
             specs.check(self.spec(name))
             if name in (self.inputs or ()):

@@ -57,7 +57,7 @@ class SqliteStore:
 
 @contextmanager
 def open_store(folder: Path, write: bool = True) -> Iterator[SqliteStore]:
-    """Open a state folder. One process at a time may write; any may read meanwhile."""
+    """Open a state folder. One process at a time may write, and commits as it leaves; any may read."""
     path = folder / DATABASE
     with ExitStack() as stack:
         try:
@@ -75,6 +75,7 @@ def open_store(folder: Path, write: bool = True) -> Iterator[SqliteStore]:
             if not write:
                 db.execute("BEGIN")  # One view throughout, whatever a runner commits.
             yield SqliteStore(db)
+            db.commit()
         except sqlite3.DatabaseError as error:
             raise KalmanacError(f"{path}: {error}. {_cure(error)}") from None
 

@@ -94,7 +94,7 @@ class Fleet:
             site = self.sites.get(name) or self.recover(name) or self._create(name)
         except RecordError as error:
             return [reject(record, str(error))]
-        if mark and mark[1] <= site.marks.get(mark[0], -1):
+        if _is_applied(site, mark):
             return None
         outputs = _apply(site, record, mark)
         if name not in self.sites:
@@ -112,7 +112,9 @@ class Fleet:
             if config.unknown_sites == "reject":
                 raise RecordError(f"the config has no site {name!r}. {nearest(name, config.sites)}")
             if len(self.sites) >= config.max_sites:
-                raise RecordError(f"there are {len(self.sites)} sites already. Raise `max_sites`, or add workers.")
+                raise RecordError(
+                    f"there are {len(self.sites)} sites already. Raise `max_sites`, or add workers."
+                )
         return Site(name, config.site(name))
 
 
@@ -120,8 +122,14 @@ def restore(name: str, snapshot: bytes, journal: list[bytes]) -> Site:
     """A site as it was stored, under the config that it was stored with."""
     site = snapshots.unpack_site(snapshot, f"site {name!r}")
     for entry in journal:
-        _apply(site, *snapshots.unpack_entry(entry, f"the journal of site {name!r}"))
+        record, mark = snapshots.unpack_entry(entry, f"the journal of site {name!r}")
+        if not _is_applied(site, mark):  # Two workers that both think they own a site may both journal it.
+            _apply(site, record, mark)
     return site
+
+
+def _is_applied(site: Site, mark: Mark | None) -> bool:
+    return mark is not None and mark[1] <= site.marks.get(mark[0], -1)
 
 
 def _apply(site: Site, record: Record, mark: Mark | None) -> list[Output] | None:

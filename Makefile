@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: demo test lint bench chaos broker docs
+
+demo: $(VENV)/.demo  ## Forecast a year of real demand and a simulated market
+	$(BIN)/kalmanac demo
+
+test: $(VENV)/.dev  ## Run the tests; those whose service is not installed skip, and say why
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+lint: $(VENV)/.dev  ## Check style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.dev  ## Measure speed beside peers; the last part needs Java and Maven
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/filters.py
+	$(BIN)/python benchmarks/worker.py
+
+chaos: $(VENV)/.dev  ## Kill workers and runners at random, and compare with an undisturbed run
+	$(BIN)/python tests/chaos.py
+
+broker: $(VENV)/.demo  ## Run Apache Kafka without Docker
+	$(BIN)/python scripts/broker.py
+
+docs: $(VENV)/.dev  ## Rewrite the tables of docs/settings.md from the code
+	$(BIN)/python scripts/settings_page.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "kalmanac needs Python 3.11 or later: run make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.demo: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[demo]'
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[demo,dev]'
+	@touch $@ $(VENV)/.demo

@@ -1,0 +1,128 @@
+"""`kalmanac state`: stored sites, in a folder or in Kafka."""
+
+import sys
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from kalmanac.cli.options import ConfigFile
+from kalmanac.errors import KalmanacError, nearest
+
+if TYPE_CHECKING:
+    from kalmanac.engine.site import Site
+    from kalmanac.engine.store import Store
+
+state = typer.Typer(help="Inspect, export and import stored sites.", no_args_is_help=True)
+
+Folder = Annotated[Path | None, typer.Option("--state", metavar="DIR", help="The embedded runner's folder.")]
+Kafka = Annotated[bool, typer.Option("--kafka", help="The workers' changelog.")]
+
+
+@state.command("inspect")
+def inspect_sites(
+    file: Annotated[Path | None, typer.Argument(help="An export.")] = None,
+    folder: Folder = None,
+    kafka: Kafka = False,
+    config: ConfigFile = None,
+) -> None:
+    """Check stored sites and describe each as a line of JSON."""
+    from kalmanac.engine.snapshots import unpack_site
+
+    if file:
+        _describe(unpack_site(file.read_bytes(), str(file)))
+        return
+    with _open(folder, kafka, config, write=False) as store:
+        for name in store.sites():
+            _describe(_load(store, name))
+
+
+@state.command("export")
+def export_site(
+    file: Annotated[Path, typer.Argument(help="The file to write.")],
+    site: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which site, if there are several.")
+    ] = None,
+    folder: Folder = None,
+    kafka: Kafka = False,
+    config: ConfigFile = None,
+) -> None:
+    """Write one site to a file. The service may go on running."""
+    from kalmanac.engine.snapshots import pack_site
+
+    with _open(folder, kafka, config, write=False) as store:
+        sites = list(store.sites())
+        if site is None and len(sites) != 1:
+            raise KalmanacError(
+                f"the state has {len(sites)} sites. Pass --site with one of: {', '.join(sites)}."
+            )
+        snapshot = pack_site(_load(store, site or sites[0]))
+    partial = file.with_name(f"{file.name}.partial")  # A full disk must not spoil an earlier export.
+    partial.write_bytes(snapshot)
+    partial.replace(file)
+
+
+@state.command("import")
+def import_sites(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Exports.")],
+    folder: Folder = None,
+    kafka: Kafka = False,
+    config: ConfigFile = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Overwrite sites that are there.")] = False,
+) -> None:
+    """Store exported sites. Stop the service first."""
+    from kalmanac.engine.snapshots import pack_site, unpack_site
+
+    sites = [unpack_site(file.read_bytes(), str(file)) for file in files]
+    with _open(folder, kafka, config, write=True) as store:
+        if not replace and (taken := set(store.sites()) & {site.name for site in sites}):
+            raise KalmanacError(f"site {taken.pop()!r} is stored already. Pass --replace to overwrite it.")
+        for site in sites:
+            site.marks.clear()  # Offsets mean nothing in another cluster.
+            store.replace(site.name, pack_site(site))
+    print(f"imported {', '.join(site.name for site in sites)}", file=sys.stderr)
+
+
+def _open(
+    folder: Path | None, kafka: bool, config: Path | None, write: bool
+) -> AbstractContextManager["Store"]:
+    if bool(folder) == kafka:
+        raise KalmanacError("say where the state is, with either --state DIR or --kafka.")
+    if folder:
+        from kalmanac.embedded.store import open_store
+
+        return open_store(folder, write)
+    from kalmanac.config import load
+    from kalmanac.kafka import transfer
+
+    return transfer.open_store(load(config).kafka, write=write)
+
+
+def _load(store: "Store", name: str) -> "Site":
+    from kalmanac.engine.fleet import restore
+
+    if (stored := store.load(name)) is None:
+        raise KalmanacError(f"the state has no site {name!r}. {nearest(name, store.sites())}")
+    return restore(name, *stored)
+
+
+def _describe(site: "Site") -> None:
+    from kalmanac.grid import stamp
+    from kalmanac.records import encode
+
+    grid = site.config.grid
+    series = {
+        name: {
+            "model": site.config.spec(name),
+            "first": stamp(grid.start(one.first)) if one.ready else None,
+            "next": stamp(grid.start(one.position)) if one.ready else None,
+            "inputs": one.setup.inputs,
+        }
+        for name, one in site.series.items()
+    }
+    print(
+        encode(
+            {"site": site.name, "series": series, "alerts": site.alerts.firing(), "config": site.config}
+        ).decode()
+    )

@@ -1,0 +1,60 @@
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from kalmanac.config import SiteConfig
+from kalmanac.engine.site import Site
+from kalmanac.engine.track import Track
+from kalmanac.records import Forecast, Reading, encode
+from sites import NOW, STEP, feed, only, reading, records, warm
+
+
+def issue(values, issued, steps=1):
+    return Reading("s", "temperature", NOW + steps * STEP, values=values, issued=issued)
+
+
+def ahead(*stream):
+    site = Site("s", SiteConfig())
+    feed(site, stream)
+    return site.series["demand"].learner.ahead(4).inputs[:, 0].tolist()
+
+
+def test_the_newest_issue_known_at_the_origin_wins_in_any_order_of_arrival():
+    old, new = issue([1, 1, 1, 1], NOW - STEP), issue([2, 2], NOW + STEP)
+    future = issue([3, 3, 3, 3], NOW + STEP + timedelta(seconds=1))
+    for order in ((old, new, future), (future, new, old)):
+        assert ahead(*order, reading()) == [2, 2, 1, 1]
+
+
+def test_an_hourly_forecast_is_interpolated_even_when_it_comes_value_by_value():
+    hours = [issue([value], NOW, steps) for steps, value in ((1, 10), (5, 20), (3, 14))]
+    assert ahead(issue([0] * 5, NOW - STEP), *hours, reading()) == [10, 12, 14, 17]
+
+
+def test_observations_that_run_ahead_of_the_origin_are_not_used():
+    site = warm()
+    feed(site, [reading(step, 40.0, "temperature") for step in range(1, 20)])
+    assert encode(site.apply(reading())) == encode(warm().apply(reading()))
+
+
+def test_an_input_that_appears_later_joins_the_model_and_the_price_sees_demand():
+    site = warm()
+    outputs = feed(site, [Reading("s", "wind", NOW, 3.0), *records(0, 1 / 48)])
+    assert site.series["demand"].setup.inputs == ("temperature", "wind")
+    assert site.series["price"].setup.inputs == ("temperature", "wind", "demand")
+    [plain] = only(feed(warm(), records(0, 1 / 48)), Forecast, series="demand")
+    assert only(outputs, Forecast, series="demand")[0].mean == pytest.approx(plain.mean, rel=0.05)
+
+
+@given(st.lists(st.tuples(st.integers(-3000, 3000), st.integers(1, 1500)), min_size=1, max_size=12))
+def test_a_track_agrees_with_a_dict_on_what_it_must_keep(writes):
+    track, model = Track(200), {}
+    for number, (first, count) in enumerate(writes):
+        track.put_span(first, np.full(count, float(number)))
+        model |= dict.fromkeys(range(first, first + count), number)
+    kept = range(max(model) - 199, max(model) + 50)
+    np.testing.assert_array_equal(track.span(kept[0], len(kept)), [model.get(i, np.nan) for i in kept])
+    assert len(track.data) <= 200 + 1024
