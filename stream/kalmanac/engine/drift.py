@@ -1,20 +1,102 @@
-"""Drift."""
+"""Alerts on a series' errors: a change of level, larger errors, and lost coverage."""
 
+import math
 from typing import TYPE_CHECKING
 
+from scipy.special import ndtri
+
+from kalmanac.grid import DAY, HOUR, WEEK, stamp
+from kalmanac_models.changes import Change, Jump, Shift
 from kalmanac_models.forecaster import Setup
+from kalmanac_models.scores import Scores
 from kalmanac_models.state import Stateful
 
 if TYPE_CHECKING:
     from kalmanac.engine.series import Series
 
+LEVEL_THRESHOLD = 7.0
+SIZE_THRESHOLD = 9.0
+CALM_DAYS = 3  # An alert stays for at least so long, and resolves when so many days look usual.
+COVERAGE_LOST, COVERAGE_BACK = 3.5, 2.0  # Times the share of values that should fall outside the band.
+
 
 class Drift(Stateful):
-    def __init__(self, setup: Setup) -> None:
-        pass
+    """Looks for a jump at every reading, and for slower changes once a day (or a step, if that is longer)."""
+
+    def __init__(self, setup: Setup, scores: Scores, levels: tuple[float, ...]) -> None:
+        low, high = scores.rows[1:].tolist()
+        self.band = (low, high, float(ndtri(levels[high - 1]) - ndtri(levels[low - 1])))
+        self.day = max(1, DAY // setup.step)
+        self.warm_up = max(14, 2 * WEEK // setup.step)
+        self.jump = None if setup.kind == "price" else Jump(max(2, 2 * HOUR // setup.step))  # Prices do jump.
+        self.level = Shift(LEVEL_THRESHOLD, "both")
+        self.size = Shift(SIZE_THRESHOLD, "up")
+        self.today: list[tuple[float, float]] = []  # Errors of the slow part, and of the next step.
+        self.calm = {"drift": 0, "error_size": 0}  # Days since each was last detected.
 
     def watch(self, value: float, series: "Series") -> None:
-        pass
+        """Take a value, or NaN, before the model learns it."""
+        if series.expected is None or self.warm_up:
+            self.warm_up = max(0, self.warm_up - 1)
+            return
+        if math.isnan(value):
+            return
+        fan, _, base = series.expected
+        if self.jump and (jump := self.jump.update(value, fan, self.band)):
+            self.declare(jump, series)
+        self.today.append((value - base, abs(value - fan.item(0, 0))))
+        if len(self.today) == self.day:
+            self._review(series)
 
-    def declare_break(self, value: float, steps: int, series: "Series") -> None:
-        pass
+    def declare(self, change: Change, series: "Series") -> None:
+        """Report that the level has changed, `change.age` steps ago, and have the model adapt faster."""
+        level = series.screen.level
+        share = f" ({abs(change.size) / level:.0%} of its usual level)" if level else ""
+        side = "above" if change.size > 0 else "below"
+        since = _since(change.age, series)
+        message = (
+            f"{series.name} has run {abs(change.size):,.4g}{share} {side} what was expected since {since}."
+        )
+        series.alert("drift", True, message)
+        series.model.hasten()
+        self.calm["drift"] = 0
+
+    def _review(self, series: "Series") -> None:
+        # Medians, so that an hour of price spikes is not a day of drift.
+        bias, size = (sorted(errors)[self.day // 2] for errors in zip(*self.today, strict=True))
+        self.today = []
+        level = series.screen.level or 1.0
+        if change := self.level.update(bias / level):
+            self.declare(Change(change.size * level, change.age * self.day), series)
+        if change := self.size.update(math.log(size / level + 1e-6)):
+            factor, since = math.exp(change.size), _since(change.age * self.day, series)
+            series.alert(
+                "error_size",
+                True,
+                f"Errors in {series.name} have been {factor:.1f} times their usual size since {since}.",
+            )
+            self.calm["error_size"] = 0
+
+        for kind, shift in (("drift", self.level), ("error_size", self.size)):
+            self.calm[kind] += 1
+            firing = series.site.alerts.is_firing(series.name, kind)
+            if firing and self.calm[kind] > CALM_DAYS and shift.is_usual(CALM_DAYS):
+                series.alert(kind, False, f"Errors in {series.name} are back to their usual size and level.")
+        self._review_coverage(series)
+
+    def _review_coverage(self, series: "Series") -> None:
+        scores = series.scores
+        by_lead = [coverage for _, coverage in scores.by_lead().values()]
+        covered, outside = sum(by_lead) / max(1, len(by_lead)), 1 - scores.nominal
+        message = (
+            f"The {scores.nominal:.0%} band of {series.name} has held {covered:.0%} of the values "
+            f"since {_since(scores.memory, series)}."
+        )
+        if by_lead and 1 - covered > COVERAGE_LOST * outside:
+            series.alert("coverage", True, message)
+        elif 1 - covered < COVERAGE_BACK * outside:
+            series.alert("coverage", False, message)
+
+
+def _since(age: int, series: "Series") -> str:
+    return stamp(series.grid.start(series.position + 1 - age))

@@ -43,13 +43,13 @@ class Screen(Stateful):
         self.last = math.nan
         self.repeats = 0
         self.usual_repeats = 0.0
+        self.learning_spell = True  # Whether the value has stood still since before any habit was known.
 
     def judge(self, value: float, expected: float, sd: float) -> Verdict:
-        stuck = self._is_stuck(value)
-        if stuck and self.count >= self.warm_up:
+        if self._is_stuck(value):
             return Verdict.STUCK
 
-        error = abs(value - expected) if self.count and not math.isnan(expected) else 0.0
+        error = abs(value - expected) if self.count else 0.0
         limit = max(USUAL_ERRORS * math.sqrt(self.variance), OWN_DEVIATIONS * sd, SHARE_OF_LEVEL * self.level)
         if error > limit and self.count >= self.warm_up and not self.spikes_are_real:
             self.spikes += 1
@@ -79,10 +79,12 @@ class Screen(Stateful):
         allowed = max(self.shortest_stuck, 2 * round(self.usual_repeats) + 1)
         if value == self.last:
             self.repeats += 1
-            if self.count < self.warm_up:
+            if self.learning_spell:
                 self.usual_repeats = max(self.usual_repeats, self.repeats)
         else:
             # A flat spell that keeps coming back, like no sun at night, soon counts as usual.
-            self.usual_repeats = max(self.usual_repeats * (1 - 0.25 / self.memory), min(self.repeats, allowed))
-            self.last, self.repeats = value, 0
-        return allowed <= self.repeats <= self.longest_stuck
+            self.usual_repeats = max(
+                self.usual_repeats * (1 - 0.25 / self.memory), min(self.repeats, allowed)
+            )
+            self.last, self.repeats, self.learning_spell = value, 0, self.count < self.warm_up
+        return not self.learning_spell and allowed <= self.repeats <= self.longest_stuck

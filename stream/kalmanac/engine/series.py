@@ -17,6 +17,7 @@ from kalmanac.errors import RecordError
 from kalmanac.grid import DAY, HOUR, WEEK, Grid, moment, stamp
 from kalmanac.records import Forecast, Output, identify
 from kalmanac_models.arrays import Floats
+from kalmanac_models.changes import Change
 from kalmanac_models.forecaster import Forecaster, Prediction, Setup
 from kalmanac_models.scores import Scores
 from kalmanac_models.state import Stateful
@@ -28,7 +29,6 @@ log = logging.getLogger(__name__)
 
 FALLBACK = "naive"
 LONGEST_SILENCE = 35 * DAY
-NOTHING_EXPECTED = (math.nan, math.nan, math.nan)
 
 
 class Series(Stateful):
@@ -53,9 +53,9 @@ class Series(Stateful):
 
     def watch_afresh(self) -> None:
         self.screen = Screen(self.setup)
-        self.drift = Drift(self.setup)
         self.scores = Scores(self.setup, self.config.quantiles)
-        self.expected = NOTHING_EXPECTED  # The mean, sd and base for the next interval, before targets.
+        self.drift = Drift(self.setup, self.scores, self.config.quantiles)
+        self.expected: tuple[Floats, float, float] | None = None  # The fan, and the next step's sd and base.
         self.flagged: dict[str, int] = {}  # Each flag, and the last origin that carries it.
         self.published: tuple[int, Floats, list[str]] | None = None  # Origin, fan and flags.
 
@@ -81,8 +81,7 @@ class Series(Stateful):
         if not self.ready:
             return []
         outlooks = self.targets.review(self)
-        prediction, fan = self.predict(self.setup.horizon)
-        self.expected = (prediction.mean.item(0), prediction.sd.item(0), prediction.base.item(0))
+        prediction, fan = self._expect()
         reconciled = self.targets.adjust(fan, self.position, self)
         self.scores.expect(self.position, reconciled)
         return [*self._publish(self.position, reconciled, self.flags(prediction), fan), *outlooks]
@@ -101,8 +100,13 @@ class Series(Stateful):
         if gap:
             self.flagged["gap"] = index + min(gap, self.steps(DAY))
             if self.ready:
-                prediction, _ = self.predict(self.setup.horizon)
-                self.expected = (prediction.mean.item(0), prediction.sd.item(0), prediction.base.item(0))
+                self._expect()
+
+    def _expect(self) -> tuple[Prediction, Floats]:
+        """Predict, and keep what the next reading will be judged by."""
+        prediction, fan = self.predict(self.setup.horizon)
+        self.expected = (fan, prediction.sd.item(0), prediction.base.item(0))
+        return prediction, fan
 
     def _believe(self, index: int, value: float) -> float:
         """The value to learn: NaN in place of one that is suspect."""
@@ -110,9 +114,10 @@ class Series(Stateful):
             self.flagged["gap"] = max(index + 1, self.flagged.get("gap", index))
             return value
         self.last_reading = index
-        verdict = self.screen.judge(value, self.expected[0], self.expected[1])
+        mean, sd = (self.expected[0].item(0, 0), self.expected[1]) if self.expected else (value, 0.0)
+        verdict = self.screen.judge(value, mean, sd)
         if verdict is Verdict.BREAK:
-            self.drift.declare_break(value, self.screen.longest_spike, self)
+            self.drift.declare(Change(value - mean, self.screen.longest_spike + 1), self)
         elif verdict is not Verdict.GOOD:
             self._set_aside(index, value)
             self.flagged["suspect"] = index + 1
@@ -135,7 +140,9 @@ class Series(Stateful):
         if index < self.position - self.history.keep:
             if index >= self.first:
                 return None
-            raise RecordError(f"{stamp(self.grid.start(index))} is older than the stored history. Check the stamp.")
+            raise RecordError(
+                f"{stamp(self.grid.start(index))} is older than the stored history. Check the stamp."
+            )
         if math.isnan(value) or value in (stored, self.suspects.get(index)):
             return None
         week = max(self.steps(WEEK), 14)
@@ -168,7 +175,7 @@ class Series(Stateful):
         self.alert("model_failure", True, f"The model of {self.name} failed ({cause}); {FALLBACK} stands in.")
         if not self.ready:
             return []
-        prediction, fan = self.predict(self.setup.horizon)
+        prediction, fan = self._expect()
         return self._publish(self.position, fan, self.flags(prediction), fan)
 
     def predict(self, count: int) -> tuple[Prediction, Floats]:
@@ -201,7 +208,9 @@ class Series(Stateful):
             flags.append("missing_input")
         return [*flags, *prediction.flags]
 
-    def _publish(self, origin: int, fan: Floats, flags: list[str], unreconciled: Floats | None) -> list[Output]:
+    def _publish(
+        self, origin: int, fan: Floats, flags: list[str], unreconciled: Floats | None
+    ) -> list[Output]:
         if self.published and origin < self.published[0]:
             return []  # The clock has brought out a newer one.
         self.published = (origin, fan, flags)
@@ -215,7 +224,9 @@ class Series(Stateful):
         """The last forecast that went out, without its parts."""
         return self._forecast(*self.published, None) if self.published else None
 
-    def _forecast(self, origin: int, fan: Floats, flags: list[str], parts: dict[str, Floats] | None) -> Forecast:
+    def _forecast(
+        self, origin: int, fan: Floats, flags: list[str], parts: dict[str, Floats] | None
+    ) -> Forecast:
         id_ = identify("forecast", self.site.name, self.name, self.grid.start(origin), "stale" in flags)
         return Forecast(id=id_, flags=flags, parts=parts, **self.fields(origin, fan))
 
@@ -250,7 +261,9 @@ class Series(Stateful):
         return self.history.span(first, count)
 
     def _setup(self) -> Setup:
-        return Setup(self.grid.step, self.config.leads, self.config.kind(self.name), self.site.sources(self.name))
+        return Setup(
+            self.grid.step, self.config.leads, self.config.kind(self.name), self.site.sources(self.name)
+        )
 
     def steps(self, seconds: int) -> int:
         return max(1, seconds // self.grid.step)

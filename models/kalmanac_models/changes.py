@@ -1,0 +1,113 @@
+"""Detectors of lasting change in a forecaster's errors."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from kalmanac_models.arrays import Floats
+from kalmanac_models.state import Stateful
+
+JUMP_SCORE = 4.5  # Standard deviations of the next step's error that start a jump,
+HELD_SHARE = 0.5  # the share of it that must remain at every step after,
+HELD_SCORE = 3.0  # and the standard deviations of the forecast from before it that must remain at the end.
+
+FEWEST_BLOCKS = 28  # Before these, nothing is known of what is usual.
+REMEMBERED_BLOCKS = 365
+TESTED_BLOCKS = 42
+LARGEST_SCORE = 4.0  # One wild day is not a trend.
+STRONGEST_MEMORY = 0.8  # Whitening by more would leave nothing of a lasting change.
+SLACK = 0.5  # In standard deviations: half of the smallest shift that is looked for (Page 1954).
+
+
+@dataclass(frozen=True)
+class Change:
+    size: float
+    age: int  # How many values ago it began, counting the latest.
+
+
+class Jump(Stateful):
+    """A step that the model did not expect, and that has not gone away `patience` steps later.
+
+    An adaptive model follows a step at once, so later values are held to the forecast from before it.
+    """
+
+    def __init__(self, patience: int) -> None:
+        self.patience = patience
+        self.before: Floats | None = None  # The centre and the sd that were forecast before the step.
+        self.errors: list[float] = []
+
+    def update(self, value: float, fan: Floats, band: tuple[int, int, float]) -> Change | None:
+        """`fan` starts at this value. `band` is two of its rows, and their distance in standard deviations."""
+        low, high, deviations = band
+        if self.before is not None:
+            centre, sd = self.before[:, len(self.errors)]
+            self.errors.append(float(value - centre))
+            if self.errors[-1] * self.errors[0] >= HELD_SHARE * self.errors[0] ** 2:
+                if len(self.errors) < self.before.shape[1]:
+                    return None
+                self.before = None
+                held = abs(self.errors[-1]) > HELD_SCORE * sd
+                return Change(float(np.mean(self.errors)), len(self.errors)) if held else None
+            self.before = None
+        error = value - fan.item(0, 0)
+        if abs(error) * deviations > JUMP_SCORE * (fan.item(high, 0) - fan.item(low, 0)) and fan.shape[1] > 1:
+            leads = fan[:, : self.patience + 1]
+            self.before = np.array([leads[0], (leads[high] - leads[low]) / deviations])
+            self.errors = [error]
+        return None
+
+
+class Shift(Stateful):
+    """A lasting shift in a series of block averages, found by river's Page-Hinkley test.
+
+    The test assumes independent values and errors are far from it, so they are whitened first. It is run
+    afresh on stored values each time, so that no state depends on river's internals.
+    """
+
+    def __init__(self, threshold: float, mode: str) -> None:
+        self.threshold = threshold
+        self.mode = mode
+        self.values: list[float] = []
+        self.untested = 0  # How many of the latest values have come since the last change.
+
+    def update(self, value: float) -> Change | None:
+        from river.drift import PageHinkley  # Slow to import.
+
+        self.values = [*self.values[1 - REMEMBERED_BLOCKS :], value]
+        self.untested = min(self.untested + 1, TESTED_BLOCKS)
+        if len(self.values) < FEWEST_BLOCKS:
+            self.untested = 0
+            return None
+        departures, scores = self._whitened()
+        direction = math.copysign(1, scores[-1])
+        if direction * scores[-1] <= SLACK:
+            return None  # The test can only pass its threshold on a value that adds to it.
+
+        detector = PageHinkley(FEWEST_BLOCKS, SLACK, self.threshold, alpha=1.0, mode=self.mode)
+        recent = scores[-self.untested :]
+        for score in [0.0] * FEWEST_BLOCKS + recent.tolist():  # The zeros tell it what is usual.
+            detector.update(score)
+        if not detector.drift_detected:
+            return None
+        self.untested = 0
+        age = 1 + int(np.argmax(np.cumsum(direction * recent[::-1] - SLACK)))
+        return Change(float(departures[-age:].mean()), age)
+
+    def is_usual(self, blocks: int) -> bool:
+        """Whether the average of the latest values is back among the usual ones."""
+        if len(self.values) < FEWEST_BLOCKS:
+            return True
+        departures, _ = self._whitened()
+        return bool(abs(departures[-blocks:].mean()) <= 2 * np.median(np.abs(departures)))
+
+    def _whitened(self) -> tuple[Floats, Floats]:
+        """Each value less the usual one, and what is new in it, in robust standard deviations."""
+        departures = np.array(self.values) - np.median(self.values)
+        usual = 1.4826 * np.median(np.abs(departures))
+        if not usual:
+            return departures, np.zeros(len(departures))
+        tame = np.clip(departures, -2 * usual, 2 * usual)
+        memory = np.clip(tame[1:] @ tame[:-1] / (tame @ tame), 0, STRONGEST_MEMORY)
+        news = departures[1:] - memory * departures[:-1]
+        return departures, np.clip(news / (1.2533 * np.abs(news).mean()), -LARGEST_SCORE, LARGEST_SCORE)
