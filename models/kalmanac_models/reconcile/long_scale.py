@@ -15,6 +15,7 @@ Model = Callable[[Floats, Floats, int], Floats]
 TREND_CYCLES = 20  # Older ones say little about today's slope.
 TRIALS = 24  # Past origins from which a model's error is measured.
 FEWEST_TRIALS = 2
+LEAST_SD = 1e-4  # Of the value: a run of luck must not make a target exact.
 DRIVER_LAGS = 2
 DRIVER_RIDGE = 2.0  # In periods: draws the autoregression of a short history towards none.
 

@@ -1,0 +1,165 @@
+"""The targets of one series that have yet to expire, and the record of their sources."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from kalmanac import limits
+from kalmanac.engine import checks
+from kalmanac.engine.targets.tally import Tally
+from kalmanac.errors import RecordError
+from kalmanac.grid import MONTH, WEEK, Grid, spell_duration, stamp
+from kalmanac.records import Target
+from kalmanac_models.reconcile.trust import Trust
+from kalmanac_models.state import Stateful
+
+if TYPE_CHECKING:
+    from kalmanac.engine.series import Series
+
+MAX_TARGETS = 512  # A year of days with the months and the year, or ten years of months from four sources.
+MAX_SOURCES = 32
+MAX_LEADS = 110_000  # A year at 5 minutes, three at 15, six at 30.
+MAX_REACH = 30 * 12 * MONTH
+LEAST_SIZE = 0.1  # Of the series' usual level: the size of a target near zero, as net load may be.
+LEAST_KNOWN = 0.95  # A period with a smaller share of its readings cannot judge a target, or hold it exact.
+
+
+@dataclass
+class Entry(Stateful):
+    """A live target. All but `value` and `sd` are amounts: value × hours."""
+
+    source: str
+    kind: str
+    value: float
+    sd: float | None
+    issued: int
+    tally: Tally
+    promise: tuple[float, float | None] = (0.0, None)  # The amount and sd that its source will be judged on.
+    implausible: bool = False
+    heading: tuple[float, float] | None = None  # Where the forecast alone would end the period, and its sd.
+
+    @property
+    def unit(self) -> float:
+        """The amount for each unit of `value`."""
+        return 1.0 if self.kind == "total" else self.tally.hours
+
+    @property
+    def stated(self) -> tuple[float, float | None]:
+        return self.value * self.unit, None if self.sd is None else self.sd * self.unit
+
+    @property
+    def key(self) -> str:
+        return f"{self.tally.start} {self.tally.end} {self.source}"
+
+    def size(self, level: float) -> float:
+        """What its errors are shares of, in a series whose values are usually as large as `level`."""
+        return max(abs(self.value * self.unit), LEAST_SIZE * level * self.tally.hours) or 1.0
+
+    def __str__(self) -> str:
+        until = "" if self.kind == "point" else f" to {stamp(self.tally.end)}"
+        return f"the {self.kind} of {self.value:.7g} from {self.source!r} for {stamp(self.tally.start)}{until}"
+
+
+class Book(Stateful):
+    def __init__(self) -> None:
+        self.entries: dict[str, Entry] = {}
+        self.sources: dict[str, dict[str, Trust]] = {}  # By name, the least recently heard first; by kind.
+        self.settled: int | None = None  # The latest issue time among the targets that have expired.
+
+    def put(self, target: Target, series: "Series") -> Entry | None:
+        """Enter a target in place of its earlier issue. None means that it told nothing new."""
+        grid = series.grid
+        issued = checks.seconds(target.issued, grid) if target.issued else series.site.clock
+        entry = Entry(target.source, target.kind, target.value, target.sd, issued, _period(target, grid))
+        now = grid.start(series.position) if series.ready else None
+        if now is not None and entry.tally.end <= now:
+            if self.settled is not None and (target.issued is None or issued <= self.settled):
+                return None  # As when a file is read again.
+            raise RecordError(f"its period ended at {stamp(entry.tally.end)}, before the last reading did.")
+        start = entry.tally.start if now is None else min(now, entry.tally.start)
+        if entry.tally.end - start > reach(grid):
+            raise RecordError(
+                f"it reaches over {reach(grid) // grid.step} steps of {spell_duration(grid.step)}, which is "
+                "the longest outlook. Check its stamps, or send it nearer the time."
+            )
+
+        entry.promise = entry.stated
+        if old := self.entries.get(entry.key):
+            if issued < old.issued or (entry.kind, entry.stated) == (old.kind, old.stated):
+                old.issued = max(old.issued, issued)
+                return None
+            entry.tally = old.tally
+            if now is not None and now > entry.tally.start and not old.implausible:
+                entry.promise = old.promise  # A source earns no trust by revising once the answer is showing.
+        elif len(self.entries) >= MAX_TARGETS:
+            raise RecordError(f"the series has {MAX_TARGETS} live targets already. Send it when one has expired.")
+        self._hear(entry.source)
+        self.entries[entry.key] = entry
+        return entry
+
+    def _hear(self, source: str) -> None:
+        if source not in self.sources and len(self.sources) >= MAX_SOURCES:
+            live = {entry.source for entry in self.entries.values()}
+            idle = [name for name in self.sources if name not in live]
+            if not idle:
+                raise RecordError(f"{MAX_SOURCES} sources have live targets already. Use one of their names.")
+            del self.sources[idle[0]]
+        self.sources[source] = self.sources.pop(source, {})
+
+    def settle(self, series: "Series") -> list[Entry]:
+        """Take out the targets whose periods have ended, and judge their sources by them."""
+        grid, position = series.grid, series.position
+        ended = [entry for entry in self.entries.values() if entry.tally.end <= grid.start(position)]
+        for entry in ended:
+            del self.entries[entry.key]
+            self.settled = entry.issued if self.settled is None else max(self.settled, entry.issued)
+            amount, hours = entry.tally.read(series.past, grid, position)
+            if hours >= LEAST_KNOWN * entry.tally.hours and entry.heading and not entry.implausible:
+                size, (promised, sd) = entry.size(level(series)), entry.promise
+                claim = series.config.reconcile.default_sd if sd is None else sd / size
+                trust = self.sources[entry.source].setdefault(entry.kind, Trust())
+                trust.learn((promised - amount * entry.tally.hours / hours) / size, claim)
+        for entry in self.entries.values():
+            entry.tally.bank(series.past, grid, position - series.history.keep // 2)
+        return ended
+
+    def believe(self, entry: Entry, size: float, default_sd: float) -> tuple[float, float]:
+        """A target's amount and standard deviation, given its source's record."""
+        amount, sd = entry.stated
+        if sd == 0:
+            return amount, 0.0
+        trust = self.sources[entry.source].get(entry.kind, Trust())
+        bias, error = trust.judge(default_sd if sd is None else sd / size)
+        return amount - bias * size, error * size
+
+
+def reach(grid: Grid) -> int:
+    """How far ahead an outlook may go, in seconds."""
+    return min(MAX_REACH, MAX_LEADS * grid.step)
+
+
+def level(series: "Series") -> float:
+    """How large the series' values have been in the last four weeks."""
+    count = max(4, series.steps(4 * WEEK))
+    values = np.abs(series.past(series.position - count, count))
+    return float(np.nansum(values) / max(1, np.isfinite(values).sum()))
+
+
+def _period(target: Target, grid: Grid) -> Tally:
+    """Check a target, and find its period."""
+    checks.check_name("source", target.source)
+    if not abs(target.value) <= limits.MAX_MAGNITUDE:
+        raise RecordError(f"`value` is {target.value}. Send a number within ±{limits.MAX_MAGNITUDE:g}.")
+    if target.sd is not None and not 0 <= target.sd <= limits.MAX_MAGNITUDE:
+        raise RecordError(f"`sd` is {target.sd}. Send 0 to {limits.MAX_MAGNITUDE:g}, or leave it out.")
+    start = checks.seconds(target.start, grid)
+    end = checks.seconds(target.end, grid) if target.end else None
+    if target.kind == "point":
+        if end is not None and not 0 <= end - start < 2 * grid.step:
+            raise RecordError("a point is the one interval at `start`. Leave out `end`, or send a `mean`.")
+        index = grid.index(start)
+        return Tally(grid.start(index), grid.start(index + 1))
+    if end is None or end <= start:
+        raise RecordError(f"a {target.kind} needs an `end` after its `start`. The end is exclusive.")
+    return Tally(start, end)

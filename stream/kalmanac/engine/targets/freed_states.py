@@ -1,0 +1,67 @@
+"""The papers' method in the engine: the same targets, met by freeing states of the model."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from msgspec.structs import asdict
+
+from kalmanac.engine.learner import Learner
+from kalmanac.engine.targets.run import Run
+from kalmanac_models.arrays import Floats
+from kalmanac_models.reconcile.least_squares import Recipe, choose, gain, responses
+from kalmanac_models.state import Stateful
+
+if TYPE_CHECKING:
+    from kalmanac.engine.series import Series
+
+TRIALS = 40  # Past origins on which recipes are compared.
+WARM_UP = 1 / 3  # Share of the stored history that the model learns before the first of them.
+FLAG = "conditioned"  # The model has no states to free.
+
+
+class FreedStates(Stateful):
+    """Keeps the recipe, which is chosen again when there are more targets or half the path has gone by."""
+
+    def __init__(self) -> None:
+        self.recipe: Recipe | None = None
+        self.targets = 0
+        self.expires = 0
+
+    def apply(self, run: Run, series: "Series", keep: bool) -> None:
+        """Give a run this method's shift. A newly chosen recipe is stored only with `keep`."""
+        dynamics = getattr(series.model, "dynamics", lambda: None)()
+        if dynamics is None or not run.heeded.any():
+            run.flags += [] if dynamics else [FLAG]
+            return
+        response, spans = responses(*dynamics, len(run.mean)), run.spans[run.heeded]
+        recipe = self.recipe
+        if recipe is None or len(spans) > self.targets or run.first >= self.expires:
+            settings = asdict(series.config.reconcile.least_squares)
+            given = {name: value for name, value in settings.items() if value is not None}
+            errors = _past_errors(series, run.length) if given != settings else np.empty((0, run.length))
+            recipe = choose(response[: run.length], spans, errors, given)
+            if keep:
+                self.recipe, self.targets, self.expires = recipe, len(spans), run.first + run.length // 2
+
+        # It aims where conditioning ended up: at an exact target, and short of one that is in doubt.
+        gaps = (run.sums(run.shift) * np.diff(run.spans)[:, 0] / run.sums(run.hours))[run.heeded]
+        shift = gain(response, spans, recipe) @ gaps * run.hours
+        # The conditional mean has the least squared error, and any other path errs by its distance more.
+        run.shift, run.variance = shift, run.variance + (shift - run.shift) ** 2
+
+
+def _past_errors(series: "Series", count: int) -> Floats:
+    """The errors, by origin and lead, of a new model that forecasts `count` leads as it learns history."""
+    stop = series.position
+    first = max(series.first, stop - series.history.keep)
+    origins = range(stop - count, first + int(WARM_UP * (stop - first)), -max(1, (stop - first) // TRIALS))
+    learner = Learner(series.site, series.history, series.config.spec(series.name), series.setup, first)
+    errors = []
+    for origin in reversed(origins):
+        while learner.position < origin:
+            learner.learn(series.history.get(learner.position))
+        if learner.ready:
+            known = learner.past(origin, count)
+            known.inputs[:] = np.nan
+            errors.append(series.past(origin, count) - learner.model.forecast(known).mean)
+    return np.nan_to_num(errors).reshape(-1, count)

@@ -1,0 +1,46 @@
+"""A path of any length before targets, whatever the forecaster."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import ndtri
+
+from kalmanac.grid import DAY, MONTH, WEEK
+from kalmanac_models.arrays import Floats
+
+if TYPE_CHECKING:
+    from kalmanac.engine.series import Series
+
+RUNAWAY = 5.0  # A path that reaches this many times the largest stored value has diverged.
+FLAG = "repeated_history"
+
+
+def predict(series: "Series", count: int) -> tuple[Floats, list[str]]:
+    """The model's fan for at least `count` intervals, and its flags. History stands in if it runs away."""
+    horizon = series.setup.horizon
+    try:
+        prediction, fan = series.predict(count)
+        if count <= horizon or is_sane(fan, series):
+            return fan, series.flags(prediction)
+    except ArithmeticError:
+        pass
+    prediction, near = series.predict(horizon)
+    return np.hstack([near, _repeat(series, count)[:, horizon:]]), [*series.flags(prediction), FLAG]
+
+
+def is_sane(fan: Floats, series: "Series") -> bool:
+    largest = np.fmax.reduce(np.abs(series.history.data), initial=0.0)
+    return bool(np.abs(fan[0]).max() <= RUNAWAY * max(largest, np.abs(fan[0, : series.setup.horizon]).max()))
+
+
+def _repeat(series: "Series", count: int) -> Floats:
+    """The last year again or, failing that, the last week or day; as wide as such a repeat has erred."""
+    stored = series.past(series.position - series.history.keep, series.history.keep)
+    held = np.flatnonzero(~np.isnan(stored))
+    values = np.interp(np.arange(held[0], len(stored)), held, stored[held])
+    year = 12 * MONTH if series.grid.step >= MONTH else 52 * WEEK
+    cycle = next((steps for steps in map(series.steps, (year, WEEK, DAY)) if steps <= len(values)), 1)
+    changes = values[cycle:] - values[:-cycle]
+    sd = np.sqrt(np.mean(changes**2)) if len(changes) >= cycle else values.std()
+    scores = np.append(0.0, ndtri(series.config.quantiles))
+    return np.resize(values[-cycle:], count) + sd * scores[:, None]  # type: ignore[no-any-return]

@@ -1,0 +1,176 @@
+"""Targets of our own: long-time-scale forecasts of each period's total and end point."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property, partial
+from typing import Literal
+
+import numpy as np
+
+from kalmanac.config import SiteConfig
+from kalmanac.config.reconcile import TREND, OwnTargetSettings
+from kalmanac.engine.calendar import Calendar
+from kalmanac.engine.targets.book import LEAST_KNOWN
+from kalmanac.engine.targets.tally import Past, Tally
+from kalmanac.grid import DEFAULT_ANCHOR, MONTH, WEEK, Grid, moment, parse_duration
+from kalmanac.records import Target
+from kalmanac_models import specs
+from kalmanac_models.arrays import Floats
+from kalmanac_models.forecaster import Known, Setup
+from kalmanac_models.reconcile import long_scale
+from kalmanac_models.state import Stateful
+
+SOURCE = "kalmanac"
+SEASONS = {"1d": 7, "1w": 52, "1mo": 12, "1q": 4, "1y": 1}
+KEPT_PERIODS = 120
+END = ""  # Among the names of what is tallied, the series' end point.
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A series whose targets are to be made, with the stored values of it, its drivers and its sectors."""
+
+    site: str
+    series: str
+    config: SiteConfig
+    settings: OwnTargetSettings
+    pasts: Mapping[str, Past]
+
+    @cached_property
+    def periods(self) -> Grid:
+        step = parse_duration(self.settings.period)
+        anchor = datetime(DEFAULT_ANCHOR.year, self.settings.first_month if step > MONTH else 1, 1)
+        return Grid(step, self.config.grid.zone, anchor)
+
+    def end_point(self, period: int) -> Tally | None:
+        """A period's last whole interval or, for steps under a week, its last week."""
+        grid, end = self.config.grid, self.periods.start(period + 1)
+        if not self.settings.end_points or self.periods.step <= max(grid.step, WEEK):
+            return None
+        stop = grid.index(end)
+        return Tally(grid.start(stop - max(1, WEEK // grid.step)), grid.start(stop))
+
+    def past(self, name: str) -> Past:
+        return self.pasts.get(name or self.series, lambda first, count: np.full(count, np.nan))
+
+
+class OwnTargets(Stateful):
+    """Tallies each period as it goes by, so that it can learn from more years than history stores."""
+
+    def __init__(self, subject: Subject, first: int) -> None:
+        """Start with the period that holds interval `first`."""
+        self.period = subject.periods.index(subject.config.grid.start(first))  # The one under way.
+        self.tallies = [self._open(subject)]
+
+    def advance(self, subject: Subject, position: int) -> bool:
+        """Move on to interval `position`, and say whether a period has ended."""
+        grid, before = subject.config.grid, self.period
+        while subject.periods.start(self.period + 1) <= grid.start(position):
+            self.period += 1
+            self.tallies = [*self.tallies[-KEPT_PERIODS:], self._open(subject)]
+        for tallies in self.tallies:
+            for name, tally in tallies.items():
+                if tally.counted < tally.end:
+                    tally.bank(subject.past(name), grid, position - subject.config.history // 2)
+        return self.period > before
+
+    def _open(self, subject: Subject) -> dict[str, Tally]:
+        start, end = subject.periods.start(self.period), subject.periods.start(self.period + 1)
+        names = (subject.series, *subject.settings.drivers, *subject.settings.sectors)
+        point = subject.end_point(self.period)
+        return {name: Tally(start, end) for name in names} | ({END: point} if point else {})
+
+    def make(self, subject: Subject, position: int) -> list[Target]:
+        """Targets from the period under way on, issued when interval `position` starts. It needs a few."""
+        settings, periods = subject.settings, subject.periods
+        ahead = range(self.period, self.period + settings.ahead)
+        kind: Literal["total", "mean"] = "mean" if subject.config.kind(subject.series) == "price" else "total"
+        wholes = [Tally(periods.start(period), periods.start(period + 1)) for period in ahead]
+        targets = self._forecast(subject, position, settings.sectors or (subject.series,), kind, wholes)
+        if points := [point for period in ahead if (point := subject.end_point(period))]:
+            is_week = subject.config.grid.step < WEEK
+            targets += self._forecast(subject, position, (END,), "mean" if is_week else "point", points)
+        return targets
+
+    def _forecast(
+        self,
+        subject: Subject,
+        position: int,
+        names: tuple[str, ...],
+        kind: Literal["total", "mean", "point"],
+        spans: list[Tally],
+    ) -> list[Target]:
+        season = SEASONS[subject.settings.period]
+        sectors = _mended(self._means(subject, position, names, LEAST_KNOWN), season)
+        drivers = self._means(subject, position, subject.settings.drivers, 0.0)
+        model = _model(subject, self.period - len(sectors))
+        found = long_scale.forecast(model, sectors, drivers[len(drivers) - len(sectors) :], season, len(spans))
+        if found is None or not np.isfinite(found).all():
+            return []
+        issued, targets = moment(subject.config.grid.start(position)), []
+        for span, column in zip(spans, found.T, strict=True):
+            value, sd = (column * (span.hours if kind == "total" else 1)).tolist()
+            start, end = moment(span.start), moment(span.end)
+            sd = max(sd, long_scale.LEAST_SD * abs(value))
+            targets.append(Target(subject.site, subject.series, kind, start, value, end, sd, SOURCE, issued))
+        return targets
+
+    def _means(self, subject: Subject, position: int, names: tuple[str, ...], least: float) -> Floats:
+        """By ended period and name; NaN where no more than the share `least` of the period is known."""
+        means = np.full((len(self.tallies) - 1, len(names)), np.nan)
+        for row, tallies in zip(means, self.tallies, strict=False):
+            for column, name in enumerate(names):
+                amount, hours = tallies[name].read(subject.past(name), subject.config.grid, position)
+                if hours > least * tallies[name].hours:
+                    row[column] = amount / hours
+        return means
+
+
+def _mended(means: Floats, season: int) -> Floats:
+    """From the first whole period on, with a cycle earlier in place of any that is not whole."""
+    whole = np.flatnonzero(~np.isnan(means).any(axis=1))
+    means = means[whole[0] if len(whole) else len(means) :]
+    for period in np.flatnonzero(np.isnan(means).any(axis=1)):
+        means[period] = means[period - (season if period >= season else 1)]
+    return means
+
+
+def _model(subject: Subject, first: int) -> long_scale.Model:
+    named: dict[str, long_scale.Model] = {TREND: long_scale.trend}
+    calendar = Calendar(subject.periods, subject.config.holidays)
+    return named.get(subject.settings.model_name) or partial(_by_spec, subject, calendar, first)
+
+
+def _by_spec(
+    subject: Subject, calendar: Calendar, first: int, values: Floats, drivers: Floats, season: int
+) -> Floats:
+    """Any forecaster, run on the periods' means from period `first` on."""
+    settings, kind = subject.settings, subject.config.kind(subject.series)
+    model = specs.build(settings.model_name, Setup(subject.periods.step, settings.ahead, kind, settings.drivers))
+    known = Known(calendar.rows(first, len(drivers)), drivers)
+    for period, value in enumerate(values.tolist()):
+        model.learn(value, known[period : period + 1])
+        if wanted := model.wants_history():
+            recent = slice(max(0, period + 1 - wanted), period + 1)
+            model.train(values[recent].copy(), known[recent])
+    return model.forecast(known[len(values) :]).mean
+
+
+def from_history(subject: Subject, first: int, stop: int, since: int | None = None) -> list[Target]:
+    """The targets that a site would hold after intervals `first` up to `stop`.
+
+    With the time `since`, also every earlier issue from then on, each made from what was known at it.
+    """
+    grid, own, targets = subject.config.grid, OwnTargets(subject, first), []
+    last = subject.periods.index(grid.start(stop))
+    for period in range(own.period + 1, last + 1):
+        position = grid.index(subject.periods.start(period) - 1) + 1
+        own.advance(subject, position)
+        if period == last or (since is not None and grid.start(position) >= since):
+            targets += own.make(subject, position)
+    return targets
+
+
+def periods_needed(settings: OwnTargetSettings) -> int:
+    return SEASONS[settings.period] + long_scale.FEWEST_TRIALS

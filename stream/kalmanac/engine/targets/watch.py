@@ -1,0 +1,84 @@
+"""Alerts about targets: wildly off, in conflict, or being missed."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from kalmanac.engine.targets.book import Book, Entry, level
+from kalmanac.engine.targets.run import Run
+from kalmanac.engine.targets.tally import edges, patched
+from kalmanac.grid import HOUR
+from kalmanac_models.reconcile.conditioning import CONTRADICTED, USED, rivals
+from kalmanac_models.reconcile.rolling import Head
+
+if TYPE_CHECKING:
+    from kalmanac.engine.series import Series
+
+IMPLAUSIBLE, CONFLICT, MISSED = "target_implausible", "target_conflict", "target_missed"
+MISSED_SDS = 2.5  # Of the target's stated error and the forecast's own, together.
+RECOVERED = 0.5  # Share of the limit under which a missed target is on course again, so that it cannot flap.
+MOST_NAMED = 12
+
+
+def check_run(run: Run, series: "Series") -> None:
+    """Note on each entry how it fared, and tell of those that were set aside."""
+    exact = np.flatnonzero((run.noise == 0) & (run.fates == USED))
+    for row, (entry, heeded) in enumerate(zip(run.entries, run.heeded.tolist(), strict=True)):
+        entry.implausible = bool(run.implausible[row])
+        entry.heading = (float(run.before[row]), float(run.spread[row]))
+        others = []
+        if not (heeded or entry.implausible or run.noise[row]):
+            others = [run.entries[other] for other in rivals(run.errors, exact, row)]
+        if heeded:
+            _resolve(series, entry, (IMPLAUSIBLE, CONFLICT), "counts again")
+        elif others or run.fates[row] == CONTRADICTED:
+            named = "; ".join(map(str, others[:MOST_NAMED]))
+            named += f"; and {len(others) - MOST_NAMED} more" if len(others) > MOST_NAMED else ""
+            _fire(series, entry, CONFLICT, f"is set aside, because it cannot hold together with {named}")
+        else:
+            cause = "Check its units" if entry.implausible else "Too little time is left to make that up"
+            expected = run.before[row] / entry.unit
+            _fire(series, entry, IMPLAUSIBLE, f"is set aside, because the forecast is {expected:.7g}. {cause}")
+
+
+def check_progress(book: Book, head: Head, first: int, series: "Series") -> None:
+    """Tell of periods under way that are heading well off target. `head` starts at interval `first`."""
+    grid, elapsed = series.grid, series.position - first
+    times = edges(grid, first, elapsed)
+    under_way = [entry for entry in book.entries.values() if entry.tally.start < times[-1] < entry.tally.end]
+    if not under_way:
+        return
+    surprises = patched(series.past, grid, first, elapsed) * head.hours[:elapsed] - head.mean[:elapsed]
+    surprise, usual = np.append(0.0, np.nancumsum(surprises)), level(series)
+    for entry in under_way:
+        if entry.heading is None or entry.implausible:
+            continue
+        start, end = entry.tally.start, entry.tally.end
+        heading = entry.heading[0] + surprise[-1] - np.interp(start, times, surprise)
+        spread = entry.heading[1] * (end - times[-1]) / (end - max(start, times[0]))
+        (amount, sd), size = entry.stated, entry.size(usual)
+        limit = max(series.config.reconcile.tolerance * size, MISSED_SDS * math.hypot(spread, sd or 0.0))
+        gap = heading - amount
+        if abs(gap) > limit:
+            gone = (times[-1] - start) / HOUR / entry.tally.hours
+            news = f"with {gone:.0%} of the period gone, it is heading for {heading / entry.unit:.7g}"
+            side = "above" if gap > 0 else "below"
+            _fire(series, entry, MISSED, f"is being missed: {news}, {abs(gap) / size:.1%} {side}")
+        elif abs(gap) <= RECOVERED * limit:
+            _resolve(series, entry, (MISSED,), "is on course again")
+
+
+def close(entry: Entry, news: str, series: "Series") -> None:
+    """Resolve every alert about a target that has gone."""
+    _resolve(series, entry, (IMPLAUSIBLE, CONFLICT, MISSED), news)
+
+
+def _fire(series: "Series", entry: Entry, kind: str, news: str) -> None:
+    series.alert(kind, True, f"For {series.name}, {entry} {news}.", entry.key)
+
+
+def _resolve(series: "Series", entry: Entry, kinds: tuple[str, ...], news: str) -> None:
+    for kind in kinds:
+        if series.site.alerts.is_firing(series.name, kind, entry.key):
+            series.alert(kind, False, f"For {series.name}, {entry} {news}.", entry.key)
