@@ -46,7 +46,7 @@ class Data:
         """The true total, made wrong by the share `error`; `sd` is a share too."""
         first, stop = self.grid.index(start), self.grid.index(end)
         hours = np.diff([self.grid.start(index) for index in range(first, stop + 1)]) / HOUR
-        value = float(self.past(first, stop - first) @ hours) * (1 + error)
+        value = float(self.past(first, stop - first) @ hours * (1 + error))
         sd = None if sd is None else sd * value
         return Target(SITE, "demand", "total", moment(start), value, moment(end), sd, "plan", moment(issued))
 
@@ -86,7 +86,9 @@ def daily(data, start, stop):
         ("8% noise, claiming 0.5%", 0.08, 0.005, 3),
     ]:
         errors = np.random.default_rng(0).normal(0, noise, len(edges))
-        targets = [data.total(a, b, a - 3 * DAY, claim, e) for a, b, e in zip(edges, edges[1:], errors, strict=False)]
+        targets = [
+            data.total(a, b, a - 3 * DAY, claim, e) for a, b, e in zip(edges, edges[1:], errors, strict=False)
+        ]
         yield report(label, before, data.score(plan, targets, ("temperature",)), bar, slice(48, 96))
 
 
@@ -105,7 +107,10 @@ def weekly(data, start, stop):
     weeks = Grid(WEEK, data.grid.zone)
     numbers = range(weeks.index(int(data.table.times[0])) + 1, weeks.index(int(data.table.times[-1])))
     times = np.array([weeks.start(week) for week in (*numbers, numbers.stop)])
-    means = [np.nanmean(week) for week in np.split(data.table.columns["demand"], data.table.times.searchsorted(times))[1:-1]]
+    means = [
+        np.nanmean(week)
+        for week in np.split(data.table.columns["demand"], data.table.times.searchsorted(times))[1:-1]
+    ]
     table = Table(times[:-1], {"demand": np.array(means)}, WEEK, weeks.anchor.replace(tzinfo=None), None)
     data = Data(table, amend(fit(data.config, table), model=PAPER_MODEL, holidays=None))
     grid, end = data.grid, data.first + len(data.demand)
@@ -113,7 +118,10 @@ def weekly(data, start, stop):
     first_year = years.index(int(times[0])) + 1 + LEARNING_YEARS
 
     for ahead, true_bar, own_bar in [(1, -25, -7), (3, -40, -21)]:
-        origins = [grid.index(years.start(year) - 1) + 1 for year in range(first_year, years.index(int(times[-1])) + 1)]
+        origins = [
+            grid.index(years.start(year) - 1) + 1
+            for year in range(first_year, years.index(int(times[-1])) + 1)
+        ]
         origins = [origin for origin in origins if origin + 52 * ahead <= end]
         settings = OwnTargetSettings(ahead=ahead, first_month=years.anchor.month)
         subject = Subject(SITE, "demand", data.config, settings, {"demand": data.past})
@@ -131,10 +139,16 @@ def weekly(data, start, stop):
         def score(targets, ahead=ahead, origins=origins, **reconcile):
             """Each origin apart, so that none learns from the targets of another."""
             results = [
-                data.score(Plan("demand", grid.start(o), grid.start(o) + 1, 1, 52 * ahead), targets(o), reconcile=reconcile)
+                data.score(
+                    Plan("demand", grid.start(o), grid.start(o) + 1, 1, 52 * ahead),
+                    targets(o),
+                    reconcile=reconcile,
+                )
                 for o in origins
             ]
-            fans, actual = (np.concatenate([getattr(r, name) for r in results]) for name in ("fans", "actual"))
+            fans, actual = (
+                np.concatenate([getattr(r, name) for r in results]) for name in ("fans", "actual")
+            )
             return replace(results[0], fans=fans, actual=actual)
 
         before = score(lambda origin: ())

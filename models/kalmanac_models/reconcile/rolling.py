@@ -30,7 +30,10 @@ class Head(Stateful):
     def adjust(self, fan: Floats, readings: Floats) -> Floats:
         """Reconcile a fan that starts after `readings`, which start with the head and may hold NaN."""
         known = self.evidence
-        path, targets = (self.mean, self.sd, self.hours), (known.spans, known.exits, known.values, known.noise)
+        path, targets = (
+            (self.mean, self.sd, self.hours),
+            (known.spans, known.exits, known.values, known.noise),
+        )
         return _adjust(fan, readings, path, self.parts, targets, self.band, self.room)
 
 
@@ -51,7 +54,9 @@ def _adjust(
     for row in range(len(values)):
         for lead in range(elapsed):
             share = max(min(spans[row, 1], lead + 1) - max(spans[row, 0], lead), 0.0)
-            values[row] -= share * (old_mean[lead] if np.isnan(readings[lead]) else readings[lead] * hours[lead])
+            values[row] -= share * (
+                old_mean[lead] if np.isnan(readings[lead]) else readings[lead] * hours[lead]
+            )
         spans[row, 0] -= elapsed
         spans[row, 1] -= elapsed
 

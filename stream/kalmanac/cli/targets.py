@@ -26,7 +26,9 @@ class ModelOptions:
     period: Annotated[
         str | None, typer.Option(metavar="LENGTH", help="1y, the default, or 1q, 1mo, 1w or 1d.")
     ] = None
-    ahead: Annotated[int | None, typer.Option(metavar="PERIODS", help="How many periods; by default 3.")] = None
+    ahead: Annotated[int | None, typer.Option(metavar="PERIODS", help="How many periods; by default 3.")] = (
+        None
+    )
     first_month: Annotated[
         int | None, typer.Option(metavar="MONTH", help="Where years and quarters start; by default 1.")
     ] = None
@@ -50,7 +52,9 @@ def targets(
     options: ModelOptions,
     reading: ReadOptions,
     config: ConfigFile = None,
-    site: Annotated[str | None, typer.Option(metavar="NAME", help="The site of the rows that name none.")] = None,
+    site: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The site of the rows that name none.")
+    ] = None,
     holidays: Annotated[
         str | None, typer.Option(metavar="REGION", help="Public holidays, such as DE or AU-VIC.")
     ] = None,
@@ -60,7 +64,9 @@ def targets(
     start: Annotated[
         str | None, typer.Option("--from", metavar="TIME", help="Also write earlier issues, for a backtest.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write here, not to standard output.")
+    ] = None,
 ) -> None:
     """Forecast totals and end points with long-time-scale models, and write them as targets."""
     from kalmanac.records import encode
@@ -111,7 +117,9 @@ def _make(feed: "Feed", site: str, series: str, options: ModelOptions, start: st
 
     subject = Subject(site, series, config, settings, {name: partial(past, name) for name in wanted})
     if subject.periods.step < config.grid.step:
-        raise KalmanacError(f"--period: {settings.period} is shorter than the data's step. Pass a longer one.")
+        raise KalmanacError(
+            f"--period: {settings.period} is shorter than the data's step. Pass a longer one."
+        )
     stop = first + 1 + int(np.flatnonzero(~np.isnan(columns[series])).max(initial=0))
     since = parse_time(start, "--from", config.timezone)
     made = from_history(subject, first, stop, since and int(since.timestamp()))

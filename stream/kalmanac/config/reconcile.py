@@ -71,7 +71,9 @@ class OwnTargetSettings(Settings, frozen=True, kw_only=True):
 class ReconcileSettings(Settings, frozen=True, kw_only=True, dict=True):
     method: Annotated[
         Literal["conditioning", "least_squares"],
-        Meta(description="`least_squares` frees states of a structural or ARIMA model; others are conditioned."),
+        Meta(
+            description="`least_squares` frees states of a structural or ARIMA model; others are conditioned."
+        ),
     ] = "conditioning"
     every: Annotated[str, Meta(description="Time between outlooks while no target changes.")] = "1d"
     default_sd: Annotated[

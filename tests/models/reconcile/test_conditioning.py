@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from kalmanac_models.reconcile import conditioning
-from kalmanac_models.reconcile.conditioning import Evidence, condition, condition_head, fold, rivals
+from kalmanac_models.reconcile.conditioning import Evidence, condition, fold, rivals
 from kalmanac_models.reconcile.covariance import covariance, scales
 from kalmanac_models.reconcile.error_model import ErrorModel
 from kalmanac_models.reconcile.least_squares import shares
@@ -61,9 +61,8 @@ def test_folding_away_the_tail_leaves_the_head_as_it_was(seed, cut):
     head = fold(
         MEAN, scales(SD, PARTS), PARTS, Evidence(spans, np.zeros((9, 4)), values, np.diag(noise)), cut
     )
-    shift, variance = condition_head(
-        MEAN[:cut], SD[:cut], PARTS, head.spans, head.exits, head.values, head.noise, 0.75
-    )
+    errors = covariance(scales(SD[:cut], PARTS), PARTS, head.spans, head.exits)
+    shift, variance, *_ = condition(MEAN[:cut], SD[:cut], errors, head.values, head.noise, 0.75)
     assert len(head.values) <= np.count_nonzero(spans[:, 0] < cut) + 4
     assert shift == pytest.approx(whole.shift[:cut], abs=1e-7)
     assert variance == pytest.approx(whole.variance[:cut], abs=1e-7)

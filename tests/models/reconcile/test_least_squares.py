@@ -6,7 +6,7 @@ from numpy.linalg import matrix_power
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
-from kalmanac_models.reconcile.least_squares import Recipe, candidates, choose, gain, responses, shares
+from kalmanac_models.reconcile.least_squares import Recipe, choose, gain, responses, shares
 
 CYCLE = 12
 
@@ -81,6 +81,6 @@ def test_history_of_wrong_slopes_and_noisy_points_frees_the_slope_and_discounts_
     random = np.random.default_rng(2)
     response, spans = responses(*STRUCTURAL, 24), np.array([[23.0, 24.0], [0.0, 24.0]])
     errors = np.outer(random.normal(size=200), np.arange(1, 25)) + random.normal(0, 3, (200, 24))
-    recipe = choose(response, spans, errors, list(candidates(5)))
+    recipe = choose(response, spans, errors, {})
     assert 1 not in recipe.fixed
     assert recipe.point_weight < 1e5

@@ -68,7 +68,12 @@ class Targets(Stateful):
         rolling = count == series.setup.horizon
         if not self.book.entries:
             return fan if rolling or long_path.is_sane(fan, series) else long_path.predict(series, count)[0]
-        if rolling and self.head and start <= first < stop and series.config.reconcile.method == "conditioning":
+        if (
+            rolling
+            and self.head
+            and start <= first < stop
+            and series.config.reconcile.method == "conditioning"
+        ):
             return self.head.adjust(fan, patched(series.past, series.grid, start, first - start))
         return self._run(series, count).fan()[:, :count].copy()
 
@@ -121,7 +126,9 @@ class Targets(Stateful):
             return outputs
 
         errors = self.errors = self.errors or ErrorModel(series.grid.step)
-        errors.learn(position, lambda start, stop: patched(series.past, series.grid, start, stop - start).sum())
+        errors.learn(
+            position, lambda start, stop: patched(series.past, series.grid, start, stop - start).sum()
+        )
         cut = stride + series.setup.horizon - 1
         run = self._run(series, cut, keep=True)
         errors.watch(position, run.base[0], run.sd / run.hours)

@@ -58,7 +58,9 @@ class Entry(Stateful):
 
     def __str__(self) -> str:
         until = "" if self.kind == "point" else f" to {stamp(self.tally.end)}"
-        return f"the {self.kind} of {self.value:.7g} from {self.source!r} for {stamp(self.tally.start)}{until}"
+        return (
+            f"the {self.kind} of {self.value:.7g} from {self.source!r} for {stamp(self.tally.start)}{until}"
+        )
 
 
 class Book(Stateful):
@@ -93,7 +95,9 @@ class Book(Stateful):
             if now is not None and now > entry.tally.start and not old.implausible:
                 entry.promise = old.promise  # A source earns no trust by revising once the answer is showing.
         elif len(self.entries) >= MAX_TARGETS:
-            raise RecordError(f"the series has {MAX_TARGETS} live targets already. Send it when one has expired.")
+            raise RecordError(
+                f"the series has {MAX_TARGETS} live targets already. Send it when one has expired."
+            )
         self._hear(entry.source)
         self.entries[entry.key] = entry
         return entry

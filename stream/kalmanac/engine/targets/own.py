@@ -105,7 +105,9 @@ class OwnTargets(Stateful):
         sectors = _mended(self._means(subject, position, names, LEAST_KNOWN), season)
         drivers = self._means(subject, position, subject.settings.drivers, 0.0)
         model = _model(subject, self.period - len(sectors))
-        found = long_scale.forecast(model, sectors, drivers[len(drivers) - len(sectors) :], season, len(spans))
+        found = long_scale.forecast(
+            model, sectors, drivers[len(drivers) - len(sectors) :], season, len(spans)
+        )
         if found is None or not np.isfinite(found).all():
             return []
         issued, targets = moment(subject.config.grid.start(position)), []
@@ -147,7 +149,9 @@ def _by_spec(
 ) -> Floats:
     """Any forecaster, run on the periods' means from period `first` on."""
     settings, kind = subject.settings, subject.config.kind(subject.series)
-    model = specs.build(settings.model_name, Setup(subject.periods.step, settings.ahead, kind, settings.drivers))
+    model = specs.build(
+        settings.model_name, Setup(subject.periods.step, settings.ahead, kind, settings.drivers)
+    )
     known = Known(calendar.rows(first, len(drivers)), drivers)
     for period, value in enumerate(values.tolist()):
         model.learn(value, known[period : period + 1])

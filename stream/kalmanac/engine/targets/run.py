@@ -40,7 +40,9 @@ class Run:
         live = (entry for entry in book.entries.values() if now < entry.tally.end <= now + reach(grid))
         # Of exact targets that contradict each other, the first stands: the newest, then the shortest.
         self.entries = sorted(live, key=lambda entry: (entry.sd != 0, -entry.issued, entry.tally.hours))
-        self.length = max((grid.index(entry.tally.end - 1) + 1 - self.first for entry in self.entries), default=0)
+        self.length = max(
+            (grid.index(entry.tally.end - 1) + 1 - self.first for entry in self.entries), default=0
+        )
 
         self.base, self.flags = long_path.predict(series, max(count, self.length))
         times = edges(grid, self.first, self.base.shape[1])
@@ -55,7 +57,9 @@ class Run:
         self.ratio = series.config.reconcile.plausible_ratio or PLAUSIBLE_RATIOS[series.setup.kind]
         self._weigh(book, series)
         self.values = np.where(self.implausible, np.nan, self.believed - self.delivered)
-        solution = condition(self.mean, self.sd, self.errors, self.values, np.diag(self.noise), self.ratio - 1)
+        solution = condition(
+            self.mean, self.sd, self.errors, self.values, np.diag(self.noise), self.ratio - 1
+        )
         self.shift, self.variance, self.fates = solution.shift, solution.variance, solution.fates
 
     def _weigh(self, book: Book, series: "Series") -> None:
@@ -68,7 +72,9 @@ class Run:
             unknown = max(0.0, entry.tally.hours - hours - hours_to_come[row])
             guess = unknown * (amount + to_come[row]) / (hours + hours_to_come[row])
             self.delivered[row], stated[row] = amount + guess, entry.stated[0]
-            self.believed[row], sd = book.believe(entry, entry.size(usual), series.config.reconcile.default_sd)
+            self.believed[row], sd = book.believe(
+                entry, entry.size(usual), series.config.reconcile.default_sd
+            )
             exact = sd == 0 and unknown <= (1 - LEAST_KNOWN) * entry.tally.hours
             self.noise[row] = 0.0 if exact else sd**2 + (GUESS_ERROR * guess) ** 2
 
@@ -107,4 +113,6 @@ class Run:
 
 def _result(entry: Entry, before: float, after: float, weight: float) -> TargetResult:
     start, end, unit = moment(entry.tally.start), moment(entry.tally.end), entry.unit
-    return TargetResult(entry.source, entry.kind, start, end, entry.value, before / unit, after / unit, weight)
+    return TargetResult(
+        entry.source, entry.kind, start, end, entry.value, before / unit, after / unit, weight
+    )

@@ -50,7 +50,9 @@ class Tally(Stateful):
         values = patched(past, grid, first, count)
         hours = np.diff(edges(grid, first, count).clip(self.counted, end)) / HOUR
         known = ~np.isnan(values)
-        return self.banked[0] + float(values[known] @ hours[known]), self.banked[1] + float(hours[known].sum())
+        return self.banked[0] + float(values[known] @ hours[known]), self.banked[1] + float(
+            hours[known].sum()
+        )
 
     def bank(self, past: Past, grid: Grid, position: int) -> None:
         """Count the intervals before `position` for good."""

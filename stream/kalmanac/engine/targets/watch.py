@@ -39,7 +39,9 @@ def check_run(run: Run, series: "Series") -> None:
         else:
             cause = "Check its units" if entry.implausible else "Too little time is left to make that up"
             expected = run.before[row] / entry.unit
-            _fire(series, entry, IMPLAUSIBLE, f"is set aside, because the forecast is {expected:.7g}. {cause}")
+            _fire(
+                series, entry, IMPLAUSIBLE, f"is set aside, because the forecast is {expected:.7g}. {cause}"
+            )
 
 
 def check_progress(book: Book, head: Head, first: int, series: "Series") -> None:
