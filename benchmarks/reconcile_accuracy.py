@@ -12,6 +12,7 @@ import sys
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -97,7 +98,7 @@ def monthly(data, start, stop):
     months = Grid(MONTH, data.grid.zone)
     edges = [months.start(months.index(start) + month) for month in range(13)]
     plan = Plan("demand", start, start + 1, horizon=data.grid.index(edges[-1]) - data.grid.index(start))
-    after = data.score(plan, [data.total(a, b, start) for a, b in zip(edges, edges[1:], strict=False)])
+    after = data.score(plan, [data.total(a, b, start) for a, b in pairwise(edges)])
     yield report("true monthly totals (bar: also a MAPE of 4.1)", data.score(plan), after, 0)
     yield np.nanmean(after.errors(after.mean)) <= 4.1
 

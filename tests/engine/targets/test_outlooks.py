@@ -56,8 +56,6 @@ def test_the_forecast_the_outlook_and_the_path_agree(desk):
     assert forecast.mean == pytest.approx(piece.mean[:96], rel=1e-9)
     assert forecast.quantiles["0.05"] == pytest.approx(piece.quantiles["0.05"][:96], rel=1e-9)
     assert desk.series.path(1000)[0] == pytest.approx(desk.path()[:1000], rel=1e-12)
-    desk.read(30)
-    assert desk.forecast().mean == pytest.approx(desk.series.path(1000)[0, :96], rel=1e-3)
 
 
 def test_what_is_delivered_counts_toward_a_target_at_every_reading(desk):

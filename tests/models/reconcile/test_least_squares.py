@@ -77,10 +77,19 @@ def test_more_freed_states_than_leads_still_meets_the_targets():
     assert found == pytest.approx([1.0, 1.0, 3.0], abs=1e-4)
 
 
-def test_history_of_wrong_slopes_and_noisy_points_frees_the_slope_and_discounts_the_point():
+def chosen(shape, noise, given):
     random = np.random.default_rng(2)
-    response, spans = responses(*STRUCTURAL, 24), np.array([[23.0, 24.0], [0.0, 24.0]])
-    errors = np.outer(random.normal(size=200), np.arange(1, 25)) + random.normal(0, 3, (200, 24))
-    recipe = choose(response, spans, errors, {})
+    errors = np.outer(random.normal(size=200), shape) + random.normal(0, noise, (200, 24))
+    return choose(responses(*STRUCTURAL, 24), np.array([[23.0, 24.0], [0.0, 24.0]]), errors, given)
+
+
+def test_a_history_of_wrong_levels_and_noisy_points_frees_the_level_and_discounts_the_point():
+    recipe = chosen(np.ones(24), 1.0, {})
+    assert 0 not in recipe.fixed
+    assert recipe.point_weight < 1
+
+
+def test_a_history_of_wrong_slopes_frees_the_slope_and_keeps_what_is_given():
+    recipe = chosen(np.arange(1, 25), 0.1, {"point_weight": 7.0})
     assert 1 not in recipe.fixed
-    assert recipe.point_weight < 1e5
+    assert recipe.point_weight == 7

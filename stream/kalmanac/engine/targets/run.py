@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 # Under two for demand, to catch half-hours summed as hours. Prices really do treble.
 PLAUSIBLE_RATIOS = {"demand": 1.75, "price": 5.0}
+SURPRISING_SDS = 3.0
 GUESS_ERROR = 0.2  # Of the mean that stands in for hours of which nothing is known.
 
 
@@ -79,6 +80,11 @@ class Run:
             self.noise[row] = 0.0 if exact else sd**2 + (GUESS_ERROR * guess) ** 2
 
         self.before = self.delivered + to_come
+        # The more of its period has gone by with a target still far off, the likelier its sd was too small.
+        gone = 1 - hours_to_come / [entry.tally.hours for entry in self.entries]
+        doubt = ((self.believed - self.before) / SURPRISING_SDS) ** 2 - self.spread**2 - self.noise
+        self.noise += (self.noise > 0) * gone.clip(0) * doubt.clip(0)
+
         size = np.abs(self.delivered) + self.sums(np.abs(self.mean))
         excess = (stated - self.before) * np.where(self.before < 0, -1, 1)
         wild = (excess > (self.ratio - 1) * size) | (excess < (1 / self.ratio - 1) * size)

@@ -8,7 +8,6 @@ import numpy as np
 from kalmanac.engine.targets.book import Book, Entry, level
 from kalmanac.engine.targets.run import Run
 from kalmanac.engine.targets.tally import edges, patched
-from kalmanac.grid import HOUR
 from kalmanac_models.reconcile.conditioning import CONTRADICTED, USED, rivals
 from kalmanac_models.reconcile.rolling import Head
 
@@ -18,6 +17,7 @@ if TYPE_CHECKING:
 IMPLAUSIBLE, CONFLICT, MISSED = "target_implausible", "target_conflict", "target_missed"
 MISSED_SDS = 2.5  # Of the target's stated error and the forecast's own, together.
 RECOVERED = 0.5  # Share of the limit under which a missed target is on course again, so that it cannot flap.
+EARLIEST = 0.1  # Share of a period before which only the forecast, not delivery, would speak against it.
 MOST_NAMED = 12
 
 
@@ -62,8 +62,8 @@ def check_progress(book: Book, head: Head, first: int, series: "Series") -> None
         (amount, sd), size = entry.stated, entry.size(usual)
         limit = max(series.config.reconcile.tolerance * size, MISSED_SDS * math.hypot(spread, sd or 0.0))
         gap = heading - amount
-        if abs(gap) > limit:
-            gone = (times[-1] - start) / HOUR / entry.tally.hours
+        gone = (times[-1] - start) / (end - start)
+        if abs(gap) > limit and gone >= EARLIEST:
             news = f"with {gone:.0%} of the period gone, it is heading for {heading / entry.unit:.7g}"
             side = "above" if gap > 0 else "below"
             _fire(series, entry, MISSED, f"is being missed: {news}, {abs(gap) / size:.1%} {side}")
