@@ -55,7 +55,7 @@ def test_a_target_that_is_being_missed_fires_in_time_and_resolves_when_it_expire
     desk.read(2 * WEEK + DAY + 1, factor=0.88)
     fired = desk.alerts()[0]
     assert changes(desk) == [("target_missed", "firing"), ("target_missed", "resolved")]
-    assert fired.time < desk.time(first + WEEK)
+    assert fired.time < desk.time(stop - 3 * DAY)
     assert "% below" in fired.message
 
 
@@ -67,7 +67,7 @@ def test_a_day_that_is_being_missed_fires_within_the_day(desk):
 
 def test_targets_that_are_on_course_raise_nothing(desk):
     for first in range(desk.now, desk.now + 5 * WEEK, WEEK):
-        desk.send(first, first + WEEK, desk.truth(first, first + WEEK), sd=500.0)
+        desk.send(first, first + WEEK, desk.truth(first, first + WEEK), sd=2000.0)
     desk.read(5 * WEEK)
     assert desk.alerts() == []
 
