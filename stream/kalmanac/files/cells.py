@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from kalmanac_models.arrays import Ints
+
 Cells: TypeAlias = pa.Array  # Of trimmed text, empty where there is nothing.
-Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 MAX_QUOTED = 60

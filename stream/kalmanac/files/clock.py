@@ -4,8 +4,9 @@ from datetime import UTC, tzinfo
 
 import numpy as np
 
-from kalmanac.files.cells import Ints, Mask
+from kalmanac.files.cells import Mask
 from kalmanac.grid import DAY, MONTH, moment
+from kalmanac_models.arrays import Ints
 
 
 def instants(wall: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
@@ -63,15 +64,17 @@ def on_clock(times: Ints, zone: tzinfo) -> Ints:
     return np.fromiter((time.timestamp() for time in local), np.int64, len(times))
 
 
-def shift(times: Ints, lengths: Ints, zone: tzinfo) -> Ints:
-    """Times moved by signed lengths. Days and months follow the site's clock if the times do, else UTC."""
-    result = times + lengths
-    if (long := np.abs(lengths) >= DAY).any():
+def shift(times: Ints, lengths: Ints, zone: tzinfo, steps: Ints | int) -> Ints:
+    """Times moved by steps of these lengths. Days and months follow the zone if the times do, else UTC."""
+    moves = lengths * steps
+    result = times + moves
+    if (long := (lengths >= DAY) & (moves != 0)).any():
         wall = on_clock(times[long], zone)
         if np.any(wall % DAY) and len(np.unique(times[long] % DAY)) <= len(np.unique(wall % DAY)):
             wall, zone = times[long], UTC
         months = wall.astype("datetime64[s]").astype("datetime64[M]")
-        moved = (months + lengths[long] // MONTH).astype("datetime64[s]") - months.astype("datetime64[s]")
-        by = np.where(lengths[long] % MONTH, lengths[long], moved.astype(np.int64))
-        result[long], _ = instants(wall + by, zone)
+        moved = (months + moves[long] // MONTH).astype("datetime64[s]") - months.astype("datetime64[s]")
+        result[long], _ = instants(
+            wall + np.where(lengths[long] % MONTH, moves[long], moved.astype(np.int64)), zone
+        )
     return result

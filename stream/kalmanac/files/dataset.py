@@ -1,20 +1,21 @@
 """What a set of files comes to."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 
-import numpy as np
-from numpy.typing import NDArray
-
 from kalmanac.records import Record, Rejected
-from kalmanac_models.arrays import Floats
+from kalmanac_models.arrays import Floats, Ints
+
+DEFAULT_SITE = "site"  # Of data that names none, since a record must have one.
+MAX_NOTES = 20  # Of one kind about one file, or about the merge.
 
 
 @dataclass(frozen=True)
 class Table:
     """One site's observations, on the intervals of `Grid(step, zone, anchor)`."""
 
-    times: NDArray[np.int64]  # Starts, in seconds since 1970: sorted and unique, but with gaps.
+    times: Ints  # Starts, in seconds since 1970: sorted and unique, but with gaps.
     columns: dict[str, Floats]  # NaN where a value is missing.
     step: int
     anchor: datetime
@@ -24,5 +25,25 @@ class Table:
 @dataclass(frozen=True)
 class Dataset:
     tables: dict[str | None, Table] = field(default_factory=dict)  # By site, or None if none is named.
-    records: list[Record | Rejected] = field(default_factory=list)  # In the order of the files.
-    notes: list[str] = field(default_factory=list)  # How each file was understood, and what was left out.
+    # Each file of JSON Lines in its own order, and targets and forecasts from tables in order of issue.
+    streams: list[list[Record | Rejected]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # How each file was understood, and the warnings.
+    warnings: list[str] = field(default_factory=list)  # What was left out, replaced or assumed.
+
+    @property
+    def records(self) -> list[Record | Rejected]:
+        return [record for stream in self.streams for record in stream]
+
+    def note(self, notes: Iterable[str]) -> None:
+        self.notes.extend(_abridged(notes))
+
+    def warn(self, warnings: Iterable[str]) -> None:
+        abridged = _abridged(warnings)
+        self.notes.extend(abridged)
+        self.warnings.extend(abridged)
+
+
+def _abridged(notes: Iterable[str]) -> list[str]:
+    unique = list(dict.fromkeys(notes))
+    more = [f"{len(unique) - MAX_NOTES:,} more notes like these."] if len(unique) > MAX_NOTES else []
+    return unique[:MAX_NOTES] + more

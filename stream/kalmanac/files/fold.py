@@ -1,5 +1,6 @@
 """Readings in the wire format as observations, so that they can join the tables."""
 
+from collections import defaultdict
 from datetime import UTC, tzinfo
 
 import numpy as np
@@ -7,47 +8,55 @@ import numpy as np
 from kalmanac.errors import KalmanacError
 from kalmanac.files.clock import localise, shift
 from kalmanac.files.observations import Observations, Source
+from kalmanac.files.options import ReadOptions
+from kalmanac.files.resample import places_within
 from kalmanac.files.spacing import DEFAULT_STEP, lengths_of
 from kalmanac.files.stamp_columns import EARLIEST, LATEST
-from kalmanac.grid import DAY
+from kalmanac.files.zones import find_zone
 from kalmanac.records import Reading
+from kalmanac_models.arrays import Ints
 
 
-def fold_readings(
-    readings: dict[int, Reading], source: Source, step: int | None, zone: tzinfo | None
-) -> list[Observations]:
-    """`readings` are by line. A run of values is at `step`, or else at the step of the single readings."""
-    runs: dict[tuple[str, str], list[int]] = {}
+def fold_readings(readings: dict[int, Reading], source: Source, options: ReadOptions) -> list[Observations]:
+    """`readings` are by line. A run of values is at the site's step, or else at that of the single ones."""
+    runs: dict[tuple[str, str], dict[int, Reading]] = defaultdict(dict)
     for line, reading in readings.items():
-        runs.setdefault((reading.site, reading.series), []).append(line)
-    found = []
-    for (site, series), numbers in runs.items():
-        lines, members = np.array(numbers), [readings[line] for line in numbers]
-        together = np.zeros(len(lines), np.int64)
-        naive = np.array([reading.time.tzinfo is None for reading in members])
-        times = np.array([int(r.time.replace(tzinfo=r.time.tzinfo or UTC).timestamp()) for r in members])
-        if (far := (times < EARLIEST) | (times >= LATEST)).any():
-            raise KalmanacError(f"{source.name}, line {lines[far][0]}: the year is out of range. Correct it.")
-        if naive.any():
-            if zone is None:
-                place = f"{source.name}, line {lines[naive][0]}"
-                raise KalmanacError(f"{place}: the time has no offset from UTC. Add one, or pass --timezone.")
-            times[naive], _, _ = localise(times[naive], zone, together[naive])
-        values = [[reading.value] if reading.values is None else reading.values for reading in members]
-        single = np.array([reading.values is None for reading in members])
-        lengths = np.full(len(lines), step or DEFAULT_STEP)
-        if single.any():
-            lengths[single] = lengths_of(times[single], together[single], step or DEFAULT_STEP)
-            lengths[~single] = step or lengths[single].min()
-        counts = np.array([len(run) for run in values])
-        places = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        times, lengths, lines = (np.repeat(array, counts) for array in (times, lengths, lines))
-        starts = (
-            times + places * lengths
-            if lengths.max(initial=0) < DAY
-            else shift(times, places * lengths, zone or UTC)
-        )
-        flat = np.array([value for run in values for value in run], float)
-        if len(flat):
-            found.append(Observations(source, site, None, series, None, starts, lengths, flat, lines))
-    return found
+        if reading.values != []:
+            runs[reading.site, reading.series][line] = reading
+    return [_fold(run, source, options) for run in runs.values()]
+
+
+def _fold(run: dict[int, Reading], source: Source, options: ReadOptions) -> Observations:
+    lines, readings = np.array(list(run)), list(run.values())
+    site, series = readings[0].site, readings[0].series
+    grid, named = options.grids.get(site), options.file_timezone or options.timezone
+    step, zone = (grid.step, grid.zone) if grid else (options.step, find_zone(named) if named else None)
+    times = _times(readings, lines, source, zone)
+
+    single = np.array([reading.values is None for reading in readings])
+    lengths = np.full(len(lines), step or DEFAULT_STEP)
+    if single.any():
+        lengths[single] = lengths_of(times[single], np.zeros(single.sum(), np.int64), step or DEFAULT_STEP)
+        lengths[~single] = step or lengths[single].min()
+    values = [reading.values or [reading.value] for reading in readings]
+    counts = np.array([len(part) for part in values])
+    times, lengths, lines = (np.repeat(array, counts) for array in (times, lengths, lines))
+    starts = shift(times, lengths, zone or UTC, places_within(counts))
+    flat = np.array([value for part in values for value in part], float)
+    return Observations(source, site, None, series, None, starts, lengths, flat, lines)
+
+
+def _times(readings: list[Reading], lines: Ints, source: Source, zone: tzinfo | None) -> Ints:
+    stamps = [reading.time for reading in readings]
+    times = np.array([time.replace(tzinfo=time.tzinfo or UTC).timestamp() for time in stamps], np.int64)
+    if (far := (times < EARLIEST) | (times >= LATEST)).any():
+        raise KalmanacError(f"{source.place(lines[far][0])}: the year is out of range. Correct it.")
+    if (naive := np.array([time.tzinfo is None for time in stamps])).any():
+        if zone is None:
+            cause = "the time has no offset from UTC. Add one, or pass --timezone."
+            raise KalmanacError(f"{source.place(lines[naive][0])}: {cause}")
+        times[naive], skipped, unsure = localise(times[naive], zone, np.zeros(naive.sum(), np.int64))
+        if (wrong := skipped | unsure).any():
+            cause = f"the clocks of {zone} change at that time. Add its offset."
+            raise KalmanacError(f"{source.place(lines[naive][wrong][0])}: {cause}")
+    return times

@@ -26,10 +26,11 @@ def is_json(data: bytes) -> bool:
 def json_rows(name: str, data: bytes) -> tuple[dict[int, Row], Row]:
     """The rows by their number, and what the document says beside them."""
     check(name, data.count(b"{"), MAX_ROWS, "rows")
+    beside: Row = {}
     if _ONE_TO_A_LINE.match(data):
         check(name, data.count(b"\n"), MAX_ROWS, "rows")
         lines = enumerate(BytesIO(data), 1)
-        rows, beside = {number: _parse(name, line, number) for number, line in lines if line.strip()}, {}
+        rows = {number: _parse(name, line, number) for number, line in lines if line.strip()}
     else:
         found, beside = _rows_within(_parse(name, data, 1))
         rows = dict(enumerate(found, 1))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from kalmanac.errors import KalmanacError, nearest
+from kalmanac.errors import KalmanacError
 from kalmanac.files.cells import matches, quote
 from kalmanac.files.header import NoTableError
 from kalmanac.files.names import key, names_time, series_name
@@ -50,7 +50,6 @@ class Layout:
     roles: dict[str, int]  # Those of `ROLES`, and time, clock, period and offset.
     series: dict[str, int]  # Empty if each row names its own.
     convention: Convention | None
-    matched: set[str]  # The headers named in flags that this table has.
 
 
 def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
@@ -91,12 +90,7 @@ def find_layout(sheet: Sheet, options: ReadOptions) -> Layout:
             raise NoTableError(
                 f"{sheet.name}: no column holds numbers. Name one, as in --column demand=Load."
             )
-    return Layout(sheet, roles, series, convention, set(found))
-
-
-def unmatched(header: str, layouts: list[Layout]) -> KalmanacError:
-    headers = [text for layout in layouts for text in layout.sheet.header if text]
-    return KalmanacError(f"no file has a column {quote(header)}. {nearest(header, headers)}")
+    return Layout(sheet, roles, series, convention)
 
 
 def _column(sheet: Sheet, header: str) -> int | None:

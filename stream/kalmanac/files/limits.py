@@ -8,7 +8,6 @@ MAX_COLUMNS = 2_000  # A day of five-minute columns has 288, a portfolio a colum
 MAX_CELLS = 50_000_000
 MAX_PARTS = 1_000  # Files in an archive, or tables in a sheet.
 MAX_NESTING = 3  # A gzip of a zip of zips.
-MAX_NAME = 64  # Characters in the name of a series.
 
 
 def check(place: str, count: int, limit: int, what: str) -> None:

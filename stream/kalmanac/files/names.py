@@ -3,7 +3,7 @@
 import re
 
 from kalmanac.files.cells import plain
-from kalmanac.files.limits import MAX_NAME
+from kalmanac.limits import MAX_NAME_CHARACTERS
 
 CURRENCY = r"(?:[A-Z]{0,2}[$£€¥]|EUR|GBP|USD|AUD|NZD|CAD|CHF|NOK|SEK|DKK|PLN|CZK|JPY|CNY|INR|p|ct?)"
 MEASURE = r"(?:[kMGT]?(?:Wh?|VAr?h?)|[MGT]J|MMBtu|therms?|(?:°|deg ?|Â°)?[CF]|°|%|m/s|km/h|mm|hPa|W/m2)"
@@ -29,7 +29,7 @@ def series_name(header: str) -> str:
     'wind_speed'
     """
     words = re.findall(r"[^\W_]+", _BRACKETED_UNIT.sub(" ", plain(header)).lower())
-    return "_".join(words)[:MAX_NAME]
+    return "_".join(words)[:MAX_NAME_CHARACTERS]
 
 
 def is_unit(text: str) -> bool:

@@ -85,7 +85,7 @@ class Candidates:
 
     @property
     def ambiguous(self) -> Mask:
-        return (self.point != self.comma) & ~np.isnan(self.point) & ~np.isnan(self.comma)
+        return np.less(self.point, self.comma) | np.greater(self.point, self.comma)
 
     @property
     def marks(self) -> set[str]:

@@ -1,11 +1,12 @@
 """A table's rows as runs of observations, one for each site, series and issue."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from kalmanac.files.cells import Ints, Mask, distinct, filled, quote
+from kalmanac.files.cells import Mask, distinct, filled, quote
 from kalmanac.files.layout import Layout
 from kalmanac.files.names import in_fahrenheit, key, series_name
 from kalmanac.files.numbers import read_numbers
@@ -13,7 +14,7 @@ from kalmanac.files.options import ReadOptions
 from kalmanac.files.spacing import rows_by
 from kalmanac.files.times import Timing
 from kalmanac.grid import spell_duration, stamp
-from kalmanac_models.arrays import Floats
+from kalmanac_models.arrays import Floats, Ints
 
 MAX_LISTED = 6
 
@@ -22,8 +23,12 @@ MAX_LISTED = 6
 class Source:
     file: int  # Its place among the files given. The parts of an archive or workbook share one.
     name: str
+    row_word: str = "line"
     timezone: str | None = None
     corrects: bool = False  # Whether a time is expected to come again, with a new value.
+
+    def place(self, line: int) -> str:
+        return f"{self.name}, {self.row_word} {line}"
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,21 @@ class Observations:
 
 
 def observe(layout: Layout, options: ReadOptions, zone: tzinfo, source: Source) -> list[Observations]:
+    """`zone` is that of the sites that `options` does not describe."""
+    sites, codes = _labels(layout, "site" if "site" in layout.roles else "region")
+    zones = [options.grids[site].zone.key if site and site in options.grids else None for site in sites]
+    found = []
+    for own in dict.fromkeys(zones):
+        rows = np.array([other == own for other in zones])[codes]
+        if rows.any():
+            part = replace(layout, sheet=layout.sheet.take(rows))
+            settings = replace(options, timezone=own) if own else options
+            found += _observe(part, settings, ZoneInfo(own) if own else zone, source)
+    layout.sheet.facts.extend(_describe(layout, found))
+    return found
+
+
+def _observe(layout: Layout, options: ReadOptions, zone: tzinfo, source: Source) -> list[Observations]:
     sheet, roles = layout.sheet, layout.roles
     timing = Timing(layout, options, zone)
     columns = list(layout.series.values()) or [roles["value"]]
@@ -81,7 +101,6 @@ def observe(layout: Layout, options: ReadOptions, zone: tzinfo, source: Source) 
                 found.append(
                     Observations(source, site, region, name, issued, *timed, values, sheet.lines[rows])
                 )
-    sheet.facts.extend(_describe(layout, found))
     return found
 
 

@@ -2,14 +2,15 @@
 
 # ruff: noqa: RUF009  # `flag` is `field`, with help.
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from kalmanac.errors import KalmanacError
-from kalmanac.files.limits import MAX_NAME
 from kalmanac.files.zones import find_zone
-from kalmanac.grid import parse_duration
+from kalmanac.grid import Grid, parse_duration
+from kalmanac.limits import MAX_NAME_CHARACTERS
 
 
 def flag(help: str, *names: str, default: object = None, **details: object) -> Any:
@@ -48,6 +49,8 @@ class ReadOptions:
     encoding: str | None = flag("The encoding of text that is not Unicode, such as cp1250.", metavar="NAME")
     sheet: str | None = flag("The one sheet of a workbook, or file of an archive, to read.", metavar="NAME")
     site: str | None = None  # Of the rows that name none.
+    grids: Mapping[str, Grid] = field(default_factory=dict, repr=False)  # Of the sites that are described.
+    names: tuple[str, ...] = ()  # Series as the user spells them, whatever their case in a file.
 
     def __post_init__(self) -> None:
         if self.file_timezone:
@@ -65,9 +68,9 @@ class ReadOptions:
             if not all(part.strip() for part in pair.partition("=")):
                 raise KalmanacError(f"--column {pair!r} is not NAME=HEADER. Write it like demand=Load.")
         for name in self.mapping:
-            if len(name) > MAX_NAME or not name.isprintable():
+            if len(name) > MAX_NAME_CHARACTERS or not name.isprintable():
                 raise KalmanacError(
-                    f"{name!r} cannot name a series. Use 1 to {MAX_NAME} printable characters."
+                    f"{name!r} cannot name a series. Use at most {MAX_NAME_CHARACTERS} printable characters."
                 )
         try:
             "".encode(self.encoding or "utf-8")

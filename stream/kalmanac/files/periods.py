@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kalmanac.files.cells import Ints
 from kalmanac.files.sheet import Sheet
 from kalmanac.grid import DAY, HOUR, MINUTE
-from kalmanac_models.arrays import Floats
+from kalmanac_models.arrays import Floats, Ints
 
 LENGTHS = HOUR, 30 * MINUTE, 15 * MINUTE, 5 * MINUTE
 MOST = (DAY + HOUR) // LENGTHS[-1]

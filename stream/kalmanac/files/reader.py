@@ -1,28 +1,28 @@
 """From files to a dataset."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from msgspec.structs import replace
+from msgspec import structs
 
-from kalmanac.files.dataset import Dataset
+from kalmanac.errors import KalmanacError, nearest
+from kalmanac.files.cells import quote
+from kalmanac.files.dataset import DEFAULT_SITE, Dataset
 from kalmanac.files.fold import fold_readings
 from kalmanac.files.formats import Log, parts_of
 from kalmanac.files.header import NoTableError, find_tables
-from kalmanac.files.layout import Layout, find_layout, unmatched
+from kalmanac.files.layout import Layout, find_layout
 from kalmanac.files.merge import Merger, by_site
 from kalmanac.files.names import key
 from kalmanac.files.observations import Observations, Source, observe
 from kalmanac.files.options import ReadOptions
 from kalmanac.files.sheet import Sheet
 from kalmanac.files.targets import read_targets, target_layout
-from kalmanac.files.zones import find_zone
-from kalmanac.records import Reading, Record, Rejected
-
-DEFAULT_SITE = "default"  # Of targets and forecasts that name none, since a record must have one.
-MAX_WARNINGS = 20  # For each file, and for the merge.
+from kalmanac.grid import EPOCH
+from kalmanac.records import Reading, Record, Rejected, Target
 
 
 def read(paths: Sequence[str | Path], options: ReadOptions, *, fold: bool = False) -> Dataset:
@@ -31,113 +31,109 @@ def read(paths: Sequence[str | Path], options: ReadOptions, *, fold: bool = Fals
 
 
 def assemble(files: Sequence[Sequence[Sheet | Log]], options: ReadOptions, *, fold: bool) -> Dataset:
-    dataset = Dataset()
-    parts = [
-        (place, part) for place, file in enumerate(files) for part in _lay_out(file, options, dataset.notes)
-    ]
+    reader = _Reader(options)
+    parts = [(place, part) for place, file in enumerate(files) for part in reader.lay_out(file)]
     layouts = [part for _, part in parts if isinstance(part, Layout)]
+    _check_flags(options, layouts)
     published = (layout.convention.timezone for layout in layouts if layout.convention)
     zone = ZoneInfo(options.timezone or next(filter(None, published), "UTC"))
-
-    runs: list[Observations] = []
     for place, part in parts:
         if isinstance(part, Log):
-            runs += _take_records(part, place, options, fold, dataset)
+            reader.take_records(part, place, fold)
         else:
-            runs += _take_table(part, place, options, zone, dataset)
-    _check_flags(options, layouts)
-
-    sites = by_site(runs, options.site)
-    named = {*sites, *(record.site for record in dataset.records if not isinstance(record, Rejected))} - {
-        "",
-        None,
-    }
-    home = options.site or (named.pop() if len(named) == 1 else None)
-    dataset.records[:] = [
-        replace(r, site=home or DEFAULT_SITE) if r.site == "" else r for r in dataset.records
-    ]
-    notes: list[str] = []
-    for site, members in sites.items():
-        merger = Merger(members, options, notes)
-        if table := merger.table():
-            dataset.tables[site or home] = table
-        dataset.records.extend(merger.forecasts(site or home or DEFAULT_SITE))
-    dataset.notes.extend(_abridged(notes))
-    return dataset
+            reader.take_table(part, place, zone)
+    return reader.merge()
 
 
-def _lay_out(parts: Sequence[Sheet | Log], options: ReadOptions, notes: list[str]) -> list[Layout | Log]:
-    """Sheets of remarks are passed over with a word, as long as the file has something else."""
-    found: list[Layout | Log] = []
-    refusals = []
-    for part in parts:
-        try:
-            if isinstance(part, Log):
-                found.append(part)
+class _Reader:
+    def __init__(self, options: ReadOptions) -> None:
+        self.options = options
+        self.dataset = Dataset()
+        self.runs: list[Observations] = []
+        self.targets: list[Target] = []
+        self.spellings = {key(name): name for name in options.names}
+
+    def lay_out(self, parts: Sequence[Sheet | Log]) -> list[Layout | Log]:
+        """Sheets of remarks are passed over with a word, as long as the file has something else."""
+        found: list[Layout | Log] = [part for part in parts if isinstance(part, Log)]
+        refusals = {}
+        for sheet in (part for part in parts if isinstance(part, Sheet)):
+            try:
+                found += [
+                    target_layout(table) or find_layout(table, self.options) for table in find_tables(sheet)
+                ]
+            except NoTableError as error:
+                refusals[sheet.name] = error
+        if not found:
+            raise next(iter(refusals.values()))
+        self.dataset.warn(f"{name}: has no table of times and numbers, and is left out." for name in refusals)
+        return found
+
+    def take_table(self, layout: Layout, place: int, zone: tzinfo) -> None:
+        sheet, convention = layout.sheet, layout.convention
+        if "kind" in layout.roles:
+            self.targets += read_targets(layout, self.options, zone)
+        else:
+            source = Source(place, sheet.name, sheet.row_word, convention.timezone if convention else None)
+            runs = observe(layout, self.options, zone, source)
+            self.runs += [replace(run, series=self._spelt(run.series)) for run in runs]
+        facts = dict.fromkeys([convention.publisher, *sheet.facts] if convention else sheet.facts)
+        self.dataset.note([f"{sheet.name}: {'; '.join(facts)}."])
+        self.dataset.warn(sheet.warnings)
+        del sheet.facts[1:], sheet.warnings[:]  # A further table of the same sheet shares only its format.
+
+    def take_records(self, log: Log, place: int, fold: bool) -> None:
+        readings: dict[int, Reading] = {}
+        others: list[Record | Rejected] = []
+        reasons = []
+        for line, record in log.records.items():
+            if fold and isinstance(record, Reading) and record.issued is None:
+                readings[line] = record
             else:
-                found += [target_layout(table) or find_layout(table, options) for table in find_tables(part)]
-        except NoTableError as error:
-            refusals.append(error)
-            notes.append(f"{part.name}: holds no table of times and numbers, and is left out.")
-    if not found:
-        raise refusals[0]
-    return found
+                others.append(record)
+            if isinstance(record, Rejected):
+                reasons.append(f"{log.name}, line {line}: {''.join(filter(str.isprintable, record.reason))}")
+        self.dataset.streams.append(others)
+        self.dataset.note(
+            [f"{log.name}: JSON Lines; records: {len(log.records):,}; rejected: {len(reasons):,}."]
+        )
+        self.dataset.warn(reasons)
+        self.runs += fold_readings(readings, Source(place, log.name, corrects=True), self.options)
 
+    def merge(self) -> Dataset:
+        dataset = self.dataset
+        sites = by_site(self.runs, self.options.site)
+        named = {*sites, *(record.site for record in [*dataset.records, *self.targets])} - {"", None}
+        home = self.options.site or (named.pop() if len(named) == 1 else None)
+        mergers = {site or home: Merger(site or home, runs, self.options) for site, runs in sites.items()}
+        for site, merger in mergers.items():
+            if table := merger.table():
+                dataset.tables[site] = table
+            dataset.streams.append([*merger.forecasts(site or DEFAULT_SITE)])
+        dataset.streams.append(
+            [
+                structs.replace(
+                    target, site=target.site or home or DEFAULT_SITE, series=self._spelt(target.series)
+                )
+                for target in sorted(self.targets, key=lambda target: target.issued or EPOCH)
+            ]
+        )
+        dataset.streams[:] = filter(None, dataset.streams)
+        dataset.note(note for merger in mergers.values() for note in merger.notes)
+        dataset.warn(warning for merger in mergers.values() for warning in merger.warnings)
+        return dataset
 
-def _take_table(
-    layout: Layout, place: int, options: ReadOptions, zone: tzinfo, dataset: Dataset
-) -> list[Observations]:
-    sheet, convention = layout.sheet, layout.convention
-    runs = []
-    if "kind" in layout.roles:
-        dataset.records.extend(read_targets(layout, options, zone))
-    else:
-        runs = observe(layout, options, zone, Source(place, sheet.name, convention and convention.timezone))
-    facts = dict.fromkeys([convention.publisher, *sheet.facts] if convention else sheet.facts)
-    dataset.notes.extend([f"{sheet.name}: {'; '.join(facts)}.", *_abridged(sheet.warnings)])
-    sheet.facts.clear()
-    sheet.warnings.clear()
-    return runs
-
-
-def _take_records(
-    log: Log, place: int, options: ReadOptions, fold: bool, dataset: Dataset
-) -> list[Observations]:
-    readings: dict[int, Reading] = {}
-    others: list[Record | Rejected] = []
-    warnings = []
-    for line, record in log.records.items():
-        if fold and isinstance(record, Reading) and record.issued is None:
-            readings[line] = record
-        else:
-            others.append(record)
-        if isinstance(record, Rejected):
-            warnings.append(f"{log.name}, line {line}: {ascii(record.reason)[1:-1]}")
-    dataset.records.extend(others)
-    counts = f"records: {len(log.records) - len(warnings):,}" + (
-        f"; rejected: {len(warnings):,}" if warnings else ""
-    )
-    dataset.notes.extend([f"{log.name}: JSON Lines; {counts}.", *_abridged(warnings)])
-    zone = options.file_timezone or options.timezone
-    source = Source(place, log.name, corrects=True)
-    return fold_readings(readings, source, options.step, find_zone(zone) if zone else None)
+    def _spelt(self, series: str) -> str:
+        return self.spellings.get(key(series), series)
 
 
 def _check_flags(options: ReadOptions, layouts: list[Layout]) -> None:
     """A header that no file has is a slip, which would else leave a series silently out."""
-    matched = {header for layout in layouts for header in layout.matched}
-    for header in (*options.mapping.values(), *(options.time_column or ())):
-        if header not in matched and not _labelled(header, layouts):
-            raise unmatched(header, layouts)
-
-
-def _labelled(header: str, layouts: list[Layout]) -> bool:
-    """Whether a long table names a series so."""
-    columns = (layout.sheet.columns[layout.roles["series"]] for layout in layouts if "series" in layout.roles)
-    return any(key(label) == key(header) for cells in columns for label in cells.unique().to_pylist())
-
-
-def _abridged(notes: list[str]) -> list[str]:
-    unique = list(dict.fromkeys(notes))
-    more = [f"{len(unique) - MAX_WARNINGS:,} more notes like these."] if len(unique) > MAX_WARNINGS else []
-    return unique[:MAX_WARNINGS] + more
+    wanted = [*options.mapping.values(), *(options.time_column or ())]
+    known = [header for layout in layouts for header in layout.sheet.header if header]
+    for layout in layouts:
+        if wanted and "series" in layout.roles:
+            known += layout.sheet.columns[layout.roles["series"]].unique().to_pylist()
+    for header in wanted:
+        if header not in known and key(header) not in set(map(key, known)) - {""}:
+            raise KalmanacError(f"no file has a column {quote(header)}. {nearest(header, known)}")

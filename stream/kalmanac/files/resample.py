@@ -6,12 +6,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from kalmanac.errors import KalmanacError
-from kalmanac.files.cells import Ints
 from kalmanac.files.clock import shift
 from kalmanac.files.limits import MAX_ROWS, check
 from kalmanac.files.spacing import COMMON
 from kalmanac.grid import DAY, DEFAULT_ANCHOR, HOUR, MINUTE, MONTH, Grid, moment, spell_duration
-from kalmanac_models.arrays import Floats
+from kalmanac_models.arrays import Floats, Ints
 
 ROUND_STEPS = (
     *(minutes * MINUTE for minutes in (5, 10, 15, 30)),
@@ -80,6 +79,11 @@ def starts_of(grid: Grid, intervals: Ints) -> Ints:
     return np.array([grid.start(interval) for interval in intervals.tolist()], np.int64)
 
 
+def places_within(counts: Ints) -> Ints:
+    """0 to `count` - 1, for each count in turn."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
 def average(grid: Grid, starts: Ints, length: int, values: Floats) -> tuple[Ints, Floats, int]:
     """The mean in each interval, and how many means are withheld because too little is known.
 
@@ -104,11 +108,11 @@ def average(grid: Grid, starts: Ints, length: int, values: Floats) -> tuple[Ints
 
 def spread(grid: Grid, starts: Ints, length: int, values: Floats, smooth: bool) -> tuple[Ints, Floats]:
     """Each value in every interval that it covers or, with `smooth`, a line from it to the next."""
-    ends = shift(starts, np.full(len(starts), length), grid.zone)
+    ends = shift(starts, np.full(len(starts), length), grid.zone, 1)
     first, after = indices(grid, starts + grid.step // 2), indices(grid, ends + grid.step // 2)
     counts = np.minimum(after, np.append(first[1:], after[-1])) - first
     check(f"the data at a step of {spell_duration(grid.step)}", int(counts.sum()), MAX_ROWS, "rows")
-    places = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    places = places_within(counts)
     result = np.repeat(values, counts)
     if smooth:
         rises = np.nan_to_num(np.where(ends[:-1] == starts[1:], np.diff(values), 0))

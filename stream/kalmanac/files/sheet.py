@@ -9,9 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from kalmanac.errors import KalmanacError
-from kalmanac.files.cells import Cells, Ints, Mask, cells_of, filled, quote
+from kalmanac.files.cells import Cells, Mask, cells_of, filled, quote
 from kalmanac.files.limits import check_shape
 from kalmanac.files.names import key
+from kalmanac_models.arrays import Ints
 
 BATCH = 512  # Rows held as Python objects at a time: few enough to stay in the processor's cache.
 SAMPLE = 40  # Cells from which a column's kind is judged.
@@ -36,6 +37,10 @@ class Sheet:
     def keys(self) -> list[str]:
         return [key(header) for header in self.header]
 
+    @property
+    def row_word(self) -> str:
+        return "line" if self.separator else "row"
+
     def find(self, *keys: str) -> int | None:
         """The column of the first of these keys that the header has."""
         return next((self.keys.index(wanted) for wanted in keys if wanted in self.keys), None)
@@ -58,7 +63,7 @@ class Sheet:
         return replace(self, columns=[cells.take(chosen) for cells in self.columns], lines=self.lines[chosen])
 
     def place(self, row: int) -> str:
-        return f"{self.name}, {'line' if self.separator else 'row'} {self.lines[row]}"
+        return f"{self.name}, {self.row_word} {self.lines[row]}"
 
     def error(self, rows: Mask, column: int, cause: str) -> KalmanacError:
         """An error that quotes a cell from the first of some rows."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from kalmanac.files.cells import Ints
 from kalmanac.grid import DAY, HOUR, MINUTE, MONTH, WEEK
+from kalmanac_models.arrays import Ints
 
 DEFAULT_STEP = 30 * MINUTE
 # Each calendar step, and how far clock changes and the lengths of months can take a gap from it.

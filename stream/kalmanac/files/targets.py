@@ -27,7 +27,7 @@ def target_layout(sheet: Sheet) -> Layout | None:
         return None
     if missing := [name for name in REQUIRED if name not in roles]:
         raise KalmanacError(f"{sheet.name}: a table of targets needs a column {missing[0]!r}. Add it.")
-    return Layout(sheet, roles, {}, None, set())
+    return Layout(sheet, roles, {}, None)
 
 
 def read_targets(layout: Layout, options: ReadOptions, zone: tzinfo) -> list[Target]:
@@ -42,7 +42,7 @@ def read_targets(layout: Layout, options: ReadOptions, zone: tzinfo) -> list[Tar
         return []
     if (unknown := ~matches(sheet.columns[roles["kind"]], "^(total|mean|point)$")).any():
         raise sheet.error(unknown, roles["kind"], "is not a kind of target. Use total, mean or point.")
-    timing = Timing(Layout(sheet, roles, {}, None, set()), options, zone)
+    timing = Timing(Layout(sheet, roles, {}, None), options, zone)
     times = {name: timing.instants(roles[name]) for name in ("start", "end", "issued") if name in roles}
     numbers = read_numbers(sheet, [roles[name] for name in ("value", "sd") if name in roles], options.decimal)
     targets = []

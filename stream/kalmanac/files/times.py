@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from kalmanac.errors import KalmanacError
-from kalmanac.files.cells import Ints, Mask, distinct, filled, matches, quote
+from kalmanac.files.cells import Mask, distinct, filled, matches, quote
 from kalmanac.files.clock import instants, localise, shift
 from kalmanac.files.layout import ENDING, Layout
 from kalmanac.files.names import series_name
@@ -20,7 +20,7 @@ from kalmanac.files.spacing import DEFAULT_STEP, lengths_of, nominal, rows_by
 from kalmanac.files.stamp_columns import Stamps, read_stamps
 from kalmanac.files.zones import find_zone, parse_offset, zone_in
 from kalmanac.grid import DAY, HOUR, MINUTE, MONTH
-from kalmanac_models.arrays import Floats
+from kalmanac_models.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -164,7 +164,7 @@ class Timing:
         lengths = lengths_of(times, groups, fallback, ends=ends)
         if ranged:
             lengths = _stated(stamps.length, times, groups, lengths)
-        starts = shift(times, -lengths, zone) if ends else times
+        starts = shift(times, lengths, zone, -1) if ends else times
         if ends and naive.all() and lengths.max() < DAY:
             # Some exports write an end as its start plus a step, even where the clocks change between.
             other = localise(wall - lengths, zone, groups)

@@ -8,7 +8,8 @@ from io import BufferedReader
 from typing import BinaryIO
 
 from kalmanac.errors import RecordError
-from kalmanac.records import MAX_RECORD_BYTES, Record, Rejected, decode, reject
+from kalmanac.limits import MAX_RECORD_BYTES
+from kalmanac.records import Record, Rejected, decode, reject
 
 HEAD_BYTES = 2**16
 HEAD_LINES = 50

@@ -1,0 +1,147 @@
+"""One series, learnt one observation at a time."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from datetime import date, datetime
+from pathlib import Path
+from tempfile import NamedTemporaryFile
+from typing import Any, Self
+
+import pandas as pd
+
+from kalmanac.api.frames import Frame, fan_frame
+from kalmanac.config import Config, SiteConfig
+from kalmanac.engine.series import Series
+from kalmanac.engine.site import Site
+from kalmanac.engine.snapshots import pack_site, unpack_site
+from kalmanac.errors import KalmanacError
+from kalmanac.feed import amend
+from kalmanac.files.dataset import DEFAULT_SITE
+from kalmanac.grid import moment
+from kalmanac.limits import MAX_RUN
+from kalmanac.records import Reading, Rejected
+from kalmanac_models.arrays import Floats
+
+Inputs = Mapping[str, float | None]
+
+
+class Forecaster:
+    """The engine behind the two methods of river's forecasters.
+
+    `target` names the series, and `settings` are those of a site, such as `step`, `timezone`,
+    `holidays`, `horizon` and `model`.
+
+    >>> model = Forecaster("demand", step="1d", model="naive")
+    >>> model.learn_one(100.0, time="2024-01-01")
+    >>> for _ in range(20):
+    ...     model.learn_one(100.0)
+    >>> [round(value) for value in model.forecast(3)]
+    [100, 100, 100]
+    """
+
+    def __init__(self, target: str = "demand", **settings: Any) -> None:
+        config = amend(SiteConfig(), "the arguments", **settings, series={target: {}})
+        self._site = Site(DEFAULT_SITE, config)
+
+    def learn_one(self, y: float | None, x: Inputs | None = None, *, time: date | str | None = None) -> None:
+        """Learn the value `y` and the inputs `x` of the interval that starts at `time`.
+
+        Only the first call needs a time; later ones take the next interval. None is a gap.
+        """
+        if time is not None:
+            start = _datetime(time)
+        elif self._series and self._series.last_reading is not None:
+            start = moment(self._site.config.grid.start(self._series.position))
+        else:
+            raise KalmanacError("the first value needs its time. Pass it, as in time='2024-01-01T00:00Z'.")
+        values = {name: _number(name, value) for name, value in self._inputs(x or {}).items()}
+        values[self._target] = _number(self._target, y)
+        for name, value in values.items():
+            self._apply(Reading(self._site.name, name, start, value))
+
+    def forecast(self, horizon: int | None = None, xs: Sequence[Inputs] | None = None) -> list[float]:
+        """The mean of each of the next intervals, given the inputs `xs` that are expected for them."""
+        means: list[float] = self._fan(horizon, xs)[0].tolist()
+        return means
+
+    def forecast_frame(self, horizon: int | None = None, xs: Sequence[Inputs] | None = None) -> Frame:
+        """Like `forecast`, as a data frame of the mean and the quantiles, by time."""
+        fan, series = self._fan(horizon, xs), self._ready()
+        return fan_frame(
+            self._site.config, series.position, fan, series.published[2] if series.published else []
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write all that has been learnt. An earlier file is replaced whole or not at all."""
+        Config(defaults=self._site.config).check_storable()
+        data, path = pack_site(self._site), Path(path)
+        with NamedTemporaryFile(dir=path.parent, prefix=f".{path.name}.", delete=False) as file:
+            try:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+                Path(file.name).replace(path)
+            finally:
+                Path(file.name).unlink(missing_ok=True)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """A forecaster that goes on exactly where the saved one stopped. The file holds no code."""
+        model = cls.__new__(cls)
+        model._site = unpack_site(Path(path).read_bytes(), str(path))
+        return model
+
+    @property
+    def _target(self) -> str:
+        return next(iter(self._site.config.series))
+
+    @property
+    def _series(self) -> Series | None:
+        return self._site.series.get(self._target)
+
+    def _ready(self) -> Series:
+        if not (self._series and self._series.ready):
+            raise KalmanacError("nothing has been learnt yet. Call learn_one first.")
+        return self._series
+
+    def _fan(self, horizon: int | None, xs: Sequence[Inputs] | None) -> Floats:
+        series = self._ready()
+        if horizon is None:
+            horizon = len(xs) if xs else self._site.config.leads
+        if not 0 < horizon <= MAX_RUN:
+            raise KalmanacError(f"the horizon is {horizon}. Ask for 1 to {MAX_RUN} steps.")
+        if xs is not None and len(xs) < horizon:
+            raise KalmanacError(f"`xs` has {len(xs)} entries. Give one for each of the {horizon} steps.")
+        origin = moment(self._site.config.grid.start(series.position))
+        for name in dict.fromkeys(name for x in xs or () for name in self._inputs(x)):
+            if name not in self._site.inputs:
+                raise KalmanacError(f"no value of {name!r} has been learnt. Pass it to learn_one too.")
+            values: list[float | None] = [_number(name, x.get(name)) for x in xs or ()]
+            self._apply(Reading(self._site.name, name, origin, values=values, issued=origin))
+        return series.path(horizon)
+
+    def _inputs(self, x: Inputs) -> dict[str, float | None]:
+        if self._target in x:
+            raise KalmanacError(f"{self._target!r} is what is forecast. Take it out of the inputs.")
+        return dict(x)
+
+    def _apply(self, reading: Reading) -> None:
+        for output in self._site.apply(reading):
+            if isinstance(output, Rejected):
+                raise KalmanacError(output.reason)
+
+
+def _datetime(time: date | str) -> datetime:
+    try:
+        result = datetime.fromisoformat(time if isinstance(time, str) else pd.Timestamp(time).isoformat())
+    except (ValueError, TypeError):
+        raise KalmanacError(f"{time!r} is not a time. Write it like 2024-01-01T00:00Z.") from None
+    return result
+
+
+def _number(name: str, value: float | None) -> float:
+    try:
+        return math.nan if value is None or value is pd.NA else float(value)
+    except (ValueError, TypeError):
+        raise KalmanacError(f"{name!r} is {value!r}. Pass a number, or None for a gap.") from None
