@@ -38,7 +38,7 @@ class Jump(Stateful):
         self.errors: list[float] = []
 
     def update(self, value: float, fan: Floats, band: tuple[int, int, float]) -> Change | None:
-        """`fan` starts at this value. `band` is two of its rows, and their distance in standard deviations."""
+        """`fan` starts at this value. `band` is two of its rows, and the sds between them."""
         low, high, deviations = band
         if self.before is not None:
             centre, sd = self.before[:, len(self.errors)]

@@ -1,0 +1,91 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from commands import invoke, write_csv
+from kalmanac.config import Config
+from kalmanac.errors import KalmanacError
+from kalmanac.evaluate.backtest import Plan, backtest
+from kalmanac.feed import Feed, amend
+from kalmanac.simulator import Market
+
+MARKET = Market(days=30)
+FLAGS = ["--timezone", "Europe/London", "--holidays", "GB-ENG", "--known", "temperature"]
+CUT = 20 * 48
+
+
+def run(series="demand", table=MARKET.table, known=(), stop=None, horizon=None, **settings):
+    feed = Feed(Config(defaults=amend(MARKET.config, **settings)), {"s": table}, known=known)
+    times = MARKET.table.times
+    return backtest(feed, Plan(series, int(times[CUT - 130]), stop and int(times[stop]), 13, horizon))
+
+
+@pytest.mark.parametrize("series", ["demand", "price"])
+def test_a_backtest_keeps_exactly_what_run_publishes(tmp_path, series):
+    data = write_csv(tmp_path / "site.csv", MARKET.table)
+    span = ["--from", "2024-01-28T00:00:00Z"]
+    invoke("backtest", data, *FLAGS, *span, "--target", series, "--every", 7, "--out", tmp_path / "out.csv")
+    kept = pd.read_csv(tmp_path / "out.csv", float_precision="round_trip")
+    assert list(kept) == ["origin", "time", "mean", "q05", "q10", "q25", "q50", "q75", "q90", "q95"]
+    outputs = map(json.loads, invoke("run", data, *FLAGS, *span).splitlines())
+    published = {o["origin"]: o for o in outputs if o["type"] == "forecast" and o["series"] == series}
+    assert kept["origin"].nunique() == 21
+    for origin, rows in kept.groupby("origin"):
+        assert rows["time"].iloc[0] == origin
+        assert rows["mean"].tolist() == published[origin]["mean"]
+        assert rows["q95"].tolist() == published[origin]["quantiles"]["0.95"]
+
+
+@pytest.mark.parametrize("series", ["demand", "price"])
+@pytest.mark.parametrize("known", [(), ("temperature",)])
+def test_no_forecast_depends_on_its_future(series, known):
+    future = np.arange(len(MARKET.table.times)) >= CUT
+    columns = {
+        n: c if n in known else np.where(future, 1.2 * c + 1, c) for n, c in MARKET.table.columns.items()
+    }
+    changed = replace(MARKET.table, columns=columns)
+    before, after = (
+        run(series, table, known, CUT + 14, horizon=120).fans for table in (MARKET.table, changed)
+    )
+    assert np.array_equal(before[:-1], after[:-1])
+    assert not np.array_equal(before[-1], after[-1])
+
+
+def test_scores_are_those_of_pandas_and_the_naive_model_equals_its_baseline():
+    demand = pd.Series(MARKET.table.columns["demand"])
+    errors = 100 * (demand.shift(336) - demand).abs() / demand
+    first = run(model="naive").scores()[0]
+    assert first.error == first.baseline == pytest.approx(errors[CUT - 130 :: 13].mean())
+
+
+def test_an_origin_inside_a_gap_is_forecast_from_the_last_reading():
+    demand = MARKET.table.columns["demand"].copy()
+    demand[CUT - 20 : CUT + 20] = np.nan
+    result = run(table=replace(MARKET.table, columns={"demand": demand}), model="naive")
+    assert np.array_equal(result.mean[10], demand[CUT - 336 : CUT - 240])
+
+
+def test_bid_volumes_cost_less_than_the_mean_when_being_short_is_dear():
+    market = Market(days=150, with_targets=False)
+    config = amend(market.config, bids=[{"gate": "09:50", "market": "britain", "cost_short": 9}])
+    result = backtest(replace(market.feed(), config=Config(defaults=config)), Plan("demand"))
+    [(volume, mean)] = result.imbalance_costs().values()
+    assert volume < 0.7 * mean  # For normal errors the ratio is 0.44.
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--target", "demnd"], "Did you mean 'demand'"),
+        (["--target", "demand", "--known", "demand"], "both forecast and known"),
+        (["--from", "2030-01-01"], "the data, which runs from 2024-01-01"),
+        (["--from", "2020-01-01"], "later --from"),
+        (["--from", "soon"], "not a time"),
+    ],
+)
+def test_a_bad_flag_names_its_cure(tmp_path, flags, message):
+    with pytest.raises(KalmanacError, match=message):
+        invoke("backtest", write_csv(tmp_path / "site.csv", MARKET.table, slice(100)), *flags)
