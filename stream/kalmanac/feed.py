@@ -1,7 +1,9 @@
 """From files as they were read to a config and the records, in the order in which they became known."""
 
 import heapq
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -10,17 +12,19 @@ import numpy as np
 from msgspec import structs
 
 from kalmanac.config import Config, SiteConfig, convert
-from kalmanac.engine import order
+from kalmanac.engine import checks, order
 from kalmanac.engine.inputs import LONGEST_BRIDGE
 from kalmanac.engine.track import window
-from kalmanac.errors import KalmanacError, nearest
+from kalmanac.errors import KalmanacError, RecordError, nearest
 from kalmanac.files import Table
+from kalmanac.files.resample import find_anchor, usual_step
+from kalmanac.files.spacing import lengths_of
 from kalmanac.grid import DAY, moment, spell_duration
 from kalmanac.records import Reading, Record, Rejected
 from kalmanac_models.arrays import Floats, Ints
 
-DEFAULT_SITE = "site"
 LONGEST_RUN = 4096  # Values in one reading of a known column.
+FEWEST_FOR_A_STEP = 8  # Readings. Fewer may be spaced by their gaps.
 BID_REACH = 2 * DAY  # From a gate to the end of its delivery day, at most.
 
 
@@ -104,6 +108,22 @@ def fit(config: SiteConfig, table: Table, timezone: str | None = None) -> SiteCo
     """A config with the step of a table and, unless one is given, its publisher's zone."""
     step = spell_duration(table.step)
     return amend(config, "the data", step=step, anchor=table.anchor, timezone=timezone or table.timezone)
+
+
+def outlines(records: Iterable[Record | Rejected], config: SiteConfig, step: int | None) -> dict[str, Table]:
+    """For each site with enough single readings of a series to tell its step by, a table with no columns."""
+    stamps: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for record in records:
+        if isinstance(record, Reading) and record.values is None and record.series in config.series:
+            with suppress(RecordError):
+                stamps[record.site, record.series].append(checks.seconds(record.time, config.grid))
+    tables = {}
+    for site, series in sorted(stamps, reverse=True):  # So that demand, which sorts first, has the last word.
+        times = np.unique(stamps[site, series])
+        if len(times) >= FEWEST_FOR_A_STEP:
+            own = step or usual_step(lengths_of(times, np.zeros_like(times), config.grid.step))
+            tables[site] = Table(times, {}, own, find_anchor(times, own, config.grid.zone), None)
+    return tables
 
 
 def choose_series(

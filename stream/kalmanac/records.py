@@ -119,11 +119,24 @@ class Bid(Struct, frozen=True, tag="bid"):
     flags: list[str]
 
 
+AlertKind = Literal[
+    "drift",
+    "error_size",
+    "coverage",
+    "silent_feed",
+    "stuck_feed",
+    "target_missed",
+    "target_conflict",
+    "target_implausible",
+    "model_failure",
+]
+
+
 class Alert(Struct, frozen=True, tag="alert"):
     id: str
     site: str
     series: str
-    kind: str
+    kind: AlertKind
     state: Literal["firing", "resolved"]
     time: datetime
     message: str

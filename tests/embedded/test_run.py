@@ -54,6 +54,14 @@ def test_overlapping_files_in_separate_runs_equal_one_run_and_the_state_remember
     assert invoke("run", tmp_path / "2.csv", "--state", tmp_path) == b""
 
 
+@pytest.mark.parametrize("step", ["5min", "1h", "1d"])
+def test_json_lines_set_the_step_when_nothing_else_does(tmp_path, step):
+    market = Market(days=10 if step == "1d" else 1, step=step)
+    (tmp_path / "in").write_bytes(b"\n".join(map(encode, market.records())))
+    outputs = [json.loads(line) for line in invoke("run", tmp_path / "in").splitlines()]
+    assert {o.get("step") or o.get("reason") or o["message"] for o in outputs} == {market.config.grid.step}
+
+
 def test_from_emits_only_later_forecasts_and_they_are_the_same(table, undisturbed):
     late = invoke("run", table, *FLAGS, "--from", "2024-01-12T00:00:00Z")
     assert late.splitlines() == undisturbed.splitlines()[-2 * 49 :]

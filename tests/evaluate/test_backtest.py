@@ -28,7 +28,7 @@ def test_a_backtest_keeps_exactly_what_run_publishes(tmp_path, series):
     data = write_csv(tmp_path / "site.csv", MARKET.table)
     span = ["--from", "2024-01-28T00:00:00Z"]
     invoke("backtest", data, *FLAGS, *span, "--target", series, "--every", 7, "--out", tmp_path / "out.csv")
-    kept = pd.read_csv(tmp_path / "out.csv", float_precision="round_trip")
+    kept = pd.read_csv(tmp_path / "out.csv", converters={"mean": float, "q95": float})
     assert list(kept) == ["origin", "time", "mean", "q05", "q10", "q25", "q50", "q75", "q90", "q95"]
     outputs = map(json.loads, invoke("run", data, *FLAGS, *span).splitlines())
     published = {o["origin"]: o for o in outputs if o["type"] == "forecast" and o["series"] == series}

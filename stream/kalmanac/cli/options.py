@@ -1,5 +1,6 @@
 """The flags that describe a site, and the way from them and the files to a feed."""
 
+import heapq
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -106,43 +107,50 @@ def load_feed(
     """Read files for a command. With `fold`, readings that came as JSON Lines are in the tables too."""
     from msgspec import structs
 
-    from kalmanac.feed import DEFAULT_SITE, Feed, choose_series, fit
+    from kalmanac.engine.order import arrival
+    from kalmanac.feed import Feed, choose_series, fit, outlines
     from kalmanac.files import read
+    from kalmanac.files.dataset import DEFAULT_SITE
 
     config = configure(site, reading, stored)
-    name = site.site or (next(iter(config.sites)) if len(config.sites) == 1 else None)
-    described = [config.site(name)] if name in config.sites else list(config.sites.values())
-    if site.config and (name not in config.sites) and (name or not config.sites):
-        described = [config.defaults]
-    elif name and name not in config.sites:
-        described = []
-    zones, steps = {own.timezone for own in described}, {own.grid.step for own in described}
-    reading = replace(
-        reading,
-        site=name,
-        timezone=zones.pop() if len(zones) == 1 else reading.timezone,
-        step=steps.pop() if len(steps) == 1 else reading.step,
-    )
-    dataset = read(files, reading, fold=fold)
+    targets, known = names(site.target), names(site.known)
+    dataset = read(files, _informed(reading, site, config), fold=fold)
     for note in dataset.notes:
         print(note, file=sys.stderr)
     if None in dataset.tables and len(config.sites) > 1:
         raise KalmanacError(f"the data names no site. Pass --site with one of: {', '.join(config.sites)}.")
 
-    tables = {key or DEFAULT_SITE: table for key, table in dataset.tables.items()}
+    tables = {name or DEFAULT_SITE: table for name, table in dataset.tables.items()}
     sites = dict(config.sites)
-    known = names(site.known)
-    for key, table in tables.items():
-        own = config.site(key)
-        if not site.config and key not in stored:
-            own = fit(own, table, reading.timezone)
-        elif table.step != own.grid.step:
+    if not site.config:
+        for name, table in (outlines(dataset.records, config.defaults, reading.step) | tables).items():
+            sites.setdefault(name, fit(config.defaults, table, reading.timezone))
+    for name, table in tables.items():
+        own = sites.get(name, config.defaults)
+        if table.step != own.grid.step:
             raise KalmanacError(
-                f"site {key!r} has a step of {own.step}, and its data one of {spell_duration(table.step)}. "
-                "Set `step` to match, or pass its files alone with --site."
+                f"site {name!r} has a step of {own.step}, and its data one of {spell_duration(table.step)}. "
+                "Describe the site in the config, or pass --step."
             )
-        if key in sites or config.unknown_sites == "create":
-            sites[key] = choose_series(
-                own, table, names(site.target), known, strict=not (dataset.records or stored)
-            )
-    return Feed(structs.replace(config, sites=sites), tables, dataset.records, known)
+        if name in sites or config.unknown_sites == "create":
+            sites[name] = choose_series(own, table, targets, known, strict=not (dataset.streams or stored))
+    config = structs.replace(config, sites=sites)
+    others = heapq.merge(*dataset.streams, key=lambda record: arrival(record, config))
+    return Feed(config, tables, list(others), known)
+
+
+def _informed(reading: ReadOptions, site: SiteOptions, config: "Config") -> ReadOptions:
+    """The reader's options, with what the flags and the config say of the sites."""
+    name = site.site or (next(iter(config.sites)) if len(config.sites) == 1 else None)
+    described = [config.defaults, *config.sites.values()]
+    spellings = [word for own in described for word in (*own.series, *(own.inputs or ()))]
+    reading = replace(
+        reading,
+        site=name,
+        grids={key: own.grid for key, own in config.sites.items()},
+        names=(*spellings, *names(site.known)),
+    )
+    if name in config.sites or (site.config and (name or not config.sites)):
+        own = config.site(name or "")
+        return replace(reading, timezone=own.timezone, step=own.grid.step)
+    return reading

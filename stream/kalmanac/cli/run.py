@@ -52,7 +52,7 @@ def run(
     with ExitStack() as stack:
         store = stack.enter_context(open_store(state)) if state else None
         stored = _stored_configs(store) if store else {}
-        if files == [Path("-")] and (lines := stream(sys.stdin.buffer)):
+        if files == [Path("-")] and (lines := stream(sys.stdin.buffer, site.site)):
             feed, config = None, configure(site, reading, stored)
         else:
             feed = load_feed(files, site, reading, stored=stored)

@@ -90,6 +90,8 @@ class SiteConfig(Settings, frozen=True, kw_only=True, dict=True):
             raise ValueError(str(error)) from None
         if any(low >= high for low, high in pairwise(self.quantiles)):
             raise ValueError("`quantiles` must rise. Sort them, and name each once.")
+        if any(level != round(level, 3) for level in self.quantiles):
+            raise ValueError("`quantiles` take at most three decimals. Round them.")
         if self.leads * (1 + len(self.quantiles)) > limits.MAX_FORECAST_NUMBERS:
             raise ValueError(
                 "a forecast would not fit a message. Use a shorter `horizon` or fewer `quantiles`."
@@ -118,6 +120,11 @@ class SiteConfig(Settings, frozen=True, kw_only=True, dict=True):
     @cached_property
     def level_names(self) -> list[str]:
         return [str(level) for level in self.quantiles]
+
+    @property
+    def fan_columns(self) -> list[str]:
+        """The names of a fan's rows in a table: `mean`, `q05`, `q10` and so on."""
+        return ["mean", *("q" + f"{level:.3f}"[2:].removesuffix("0") for level in self.quantiles)]
 
     @cached_property
     def stale_seconds(self) -> int:

@@ -1,25 +1,27 @@
 """Which alerts are firing. Only a change goes out."""
 
 from kalmanac.grid import moment
-from kalmanac.records import Alert, identify
+from kalmanac.records import Alert, AlertKind, identify
 from kalmanac_models.state import Stateful
 
 RECENT = 50
 
-Entry = tuple[str, str, str, bool, int, str]  # Id, series, kind, firing, time, message.
+Entry = tuple[str, str, AlertKind, bool, int, str]  # Id, series, kind, firing, time, message.
 
 
 class Alerts(Stateful):
     def __init__(self, site: str) -> None:
         self.site = site
-        self.active: dict[tuple[str, str, str], Entry] = {}
+        self.active: dict[tuple[str, AlertKind, str], Entry] = {}
         self.log: list[Entry] = []
         self.unsent = 0
 
-    def is_firing(self, series: str, kind: str, subject: str = "") -> bool:
+    def is_firing(self, series: str, kind: AlertKind, subject: str = "") -> bool:
         return (series, kind, subject) in self.active
 
-    def set(self, series: str, kind: str, firing: bool, time: int, message: str, subject: str = "") -> None:
+    def set(
+        self, series: str, kind: AlertKind, firing: bool, time: int, message: str, subject: str = ""
+    ) -> None:
         """Fire or resolve an alert, unless it is so already. `subject` tells apart alerts of one kind."""
         key = (series, kind, subject)
         if firing == (key in self.active):

@@ -15,7 +15,7 @@ from kalmanac.engine.targets import Targets
 from kalmanac.engine.track import Track, window
 from kalmanac.errors import RecordError
 from kalmanac.grid import DAY, HOUR, WEEK, Grid, moment, stamp
-from kalmanac.records import Forecast, Output, identify
+from kalmanac.records import AlertKind, Forecast, Output, identify
 from kalmanac_models.arrays import Floats
 from kalmanac_models.changes import Change
 from kalmanac_models.forecaster import Forecaster, Prediction, Setup
@@ -244,7 +244,7 @@ class Series(Stateful):
             "times": None if grid.even else [moment(grid.start(first + lead)) for lead in range(len(mean))],
         }
 
-    def alert(self, kind: str, firing: bool, message: str, subject: str = "") -> None:
+    def alert(self, kind: AlertKind, firing: bool, message: str, subject: str = "") -> None:
         self.site.alerts.set(self.name, kind, firing, self.site.clock, message, subject)
 
     # As a `Source` for the site's price: readings behind, and the latest forecast ahead.

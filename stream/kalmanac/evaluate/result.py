@@ -112,11 +112,10 @@ class Backtest:
 
     def write_csv(self, path: Path) -> None:
         grid, horizon = self.config.grid, self.fans.shape[2]
-        levels = (f"q{level:.3f}"[3:].removesuffix("0") for level in self.config.quantiles)
         first = int(self.origins[0])
         stamps = [stamp(grid.start(index)) for index in range(first, int(self.origins[-1]) + horizon)]
         with path.open("w") as file:
-            file.write(f"origin,time,mean,{','.join(f'q{level}' for level in levels)}\n")
+            file.write(f"origin,time,{','.join(self.config.fan_columns)}\n")
             for offset, fan in zip((self.origins - first).tolist(), self.fans, strict=True):
                 for time, row in zip(stamps[offset : offset + horizon], fan.T.tolist(), strict=True):
                     file.write(f"{stamps[offset]},{time},{','.join(map(repr, row))}\n")

@@ -1,0 +1,149 @@
+"""The default model and the embedded runner, each beside its peer, on simulated data.
+
+Times are CPU time, and the least of several rounds that take turns, so that a busy machine hurts both alike.
+"""
+
+import os
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from msgspec import structs
+from river.time_series import HoltWinters
+from statsmodels.tsa.statespace.structural import UnobservedComponents
+
+from kalmanac.config import Config
+from kalmanac.embedded.runner import Runner
+from kalmanac.embedded.sink import open_lines
+from kalmanac.embedded.store import open_store
+from kalmanac.engine.site import Site
+from kalmanac.engine.snapshots import pack_site, unpack_site
+from kalmanac.records import Record
+from kalmanac.simulator import Market
+
+ROUNDS = 5
+WARM, TIMED = 3000, 3000  # Readings.
+MARKET = Market(days=3 * 365, with_targets=False)
+DEMAND = MARKET.table.columns["demand"].tolist()
+
+Work = Iterator[int]  # Does one round at each `next`, and says how many readings that was.
+
+
+def cost(*works: Work) -> list[float]:
+    """Microseconds a reading."""
+    best = [np.inf] * len(works)
+    for _ in range(ROUNDS + 1):  # The first round also sets up.
+        for i, work in enumerate(works):
+            started = time.process_time()
+            readings = next(work)
+            best[i] = min(best[i], 1e6 * (time.process_time() - started) / readings)
+    return best
+
+
+def demand_records() -> Iterator[Record]:
+    """Demand, with its temperature and two forecasts of that a day."""
+    columns = {name: column for name, column in MARKET.table.columns.items() if name != "price"}
+    return iter(replace(MARKET.feed(), tables={MARKET.site: replace(MARKET.table, columns=columns)}))
+
+
+def count(records: list[Record]) -> int:
+    return sum(record.series == "demand" for record in records)
+
+
+def warm_site(records: Iterator[Record], readings: int = WARM) -> Site:
+    site = Site(MARKET.site, MARKET.config)
+    for record in islice(records, 2 * readings):
+        site.apply(record)
+    return site
+
+
+def holt_winters() -> Work:
+    model = HoltWinters(alpha=0.3, beta=0.01, gamma=0.3, seasonality=48)
+    for value in DEMAND[:WARM]:
+        model.learn_one(value)
+    while True:
+        for value in DEMAND[WARM : WARM + TIMED]:
+            model.learn_one(value)
+            model.forecast(96)
+        yield TIMED
+
+
+def structural() -> Work:
+    model = UnobservedComponents(np.array(DEMAND[:500]), "local linear trend", seasonal=48)
+    result = model.filter([1.0, 1.0, 1e-4, 0.1])
+    assert model.k_states == 49
+    while True:
+        for value in DEMAND[500:530]:
+            result = result.extend(np.array([value]))
+            result.forecast(96)
+        yield 30
+
+
+def default_model() -> Work:
+    learner = warm_site(demand_records()).series["demand"].learner
+    model, calibration, first = learner.model, learner.calibration, learner.position
+    row = first - learner.first
+    known = learner.past(first, (ROUNDS + 1) * TIMED + 97)
+    known.inputs[:, 0] = MARKET.table.columns["temperature"][row : row + len(known)]
+    steps = iter([(DEMAND[row + i], known[i : i + 1], known[i + 1 : i + 97]) for i in range(len(known) - 97)])
+    while True:
+        for value, now, ahead in islice(steps, TIMED):
+            calibration.learn(value, now)
+            model.learn(value, now)
+            calibration.apply(model.forecast(ahead), ahead)
+        yield TIMED
+
+
+def runner(sites: int, steps: int) -> Work:
+    """What `kalmanac run --state --out` does, for sites that have learnt. The JSON goes to the null device."""
+    records = demand_records()
+    snapshot = pack_site(warm_site(records))
+    with tempfile.TemporaryDirectory() as folder, open_store(Path(folder)) as store:
+        for number in range(sites):
+            site = unpack_site(snapshot, "")
+            site.name = str(number)
+            store.replace(site.name, pack_site(site))
+        with open_lines(Path(os.devnull), resume=False) as lines:
+            service = Runner(Config(defaults=MARKET.config), [lines], store)
+            while True:
+                batch = list(islice(records, 2 * steps))
+                service.run(structs.replace(r, site=name) for r in batch for name in service.fleet.sites)
+                yield sites * count(batch)
+
+
+def memory() -> Iterator[float]:
+    """Megabytes that a series with its temperature holds, after each simulated year."""
+    records = demand_records()
+    site = Site(MARKET.site, MARKET.config)
+    for _ in range(3):
+        for record in islice(records, 2 * 365 * 49):
+            site.apply(record)
+        snapshot = pack_site(site)
+        tracemalloc.start()
+        copy = unpack_site(snapshot, "")
+        yield tracemalloc.get_traced_memory()[0] / 1e6
+        tracemalloc.stop()
+        del copy
+
+
+def row(work: str, ours: float, peer: str, theirs: float, aim: str) -> None:
+    print(f"{work:<28}{ours:>8.1f} µs   {peer:<24}{theirs:>9.1f} µs   ratio {ours / theirs:<8.3g} aim {aim}")
+
+
+def main() -> None:
+    model, run, river, statsmodels = cost(default_model(), runner(1, TIMED), holt_winters(), structural())
+    row("default model", model, "river Holt-Winters", river, "≤ 2")
+    row("default model", model, "statsmodels structural", statsmodels, "≤ 0.02")
+    row("run, with JSON and state", run, "river Holt-Winters", river, "≤ 6")
+    thousand, hundred = cost(runner(1000, 5), runner(100, 50))
+    row("run at 1,000 sites", thousand, "the same at 100", hundred, "≤ 1.5")
+    print("memory after 1, 2 and 3 years:", ", ".join(f"{size:.2f}" for size in memory()), "MB   aim ≤ 2")
+
+
+if __name__ == "__main__":
+    main()
