@@ -31,3 +31,21 @@ class Naive(Forecaster):
         mean = np.where(np.isnan(mean), np.resize(self.week[-self.day :], len(known)), mean)
         mean = np.where(np.isnan(mean), self.last, mean)
         return Prediction(mean, mean, np.full(len(known), 1.25 * self.error), mean)
+
+
+class RandomWalk(Forecaster):
+    """The last value: the baseline for a traded price."""
+
+    def __init__(self) -> None:
+        self.last = math.nan
+        self.squared_change = 0.0
+
+    def learn(self, value: float, known: Known) -> None:
+        if not math.isnan(value):
+            square = (0.1 * value if math.isnan(self.last) else value - self.last) ** 2
+            self.squared_change += 0.02 * (square - self.squared_change) if self.squared_change else square
+            self.last = value
+
+    def forecast(self, known: Known) -> Prediction:
+        mean = np.full(len(known), self.last)
+        return Prediction(mean, mean, np.sqrt(self.squared_change * np.arange(1, len(known) + 1)), mean)

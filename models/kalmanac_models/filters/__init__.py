@@ -1,0 +1,1 @@
+"""Recursive estimators of a hidden state: Kalman, extended Kalman, particle and discount."""

@@ -1,0 +1,1 @@
+"""Functions fitted from inputs to a target: linear, GARCH, MLP and RBF."""
