@@ -59,7 +59,7 @@ class Report:
         shown = [x[-min(FIRST_SHOWN, len(x))], x[-1]]
         figure["layout"]["xaxis"] |= {
             "range": shown,
-            "rangeslider": {"thickness": 0.12, "bgcolor": "transparent"},
+            "rangeslider": {"thickness": 0.12, "bgcolor": "transparent", "yaxis": {"rangemode": "auto"}},
         }
         return figure
 

@@ -26,13 +26,14 @@ def figure(
             "paper_bgcolor": "transparent",
             "plot_bgcolor": "transparent",
             "font": {"family": "Inter, system-ui, sans-serif", "size": 11, "color": MUTED},
-            "margin": {"l": 8, "r": 4, "t": 24, "b": 8},
+            "margin": {"l": 52, "r": 4, "t": 24, "b": 8},
             "legend": {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"},
             "showlegend": True,
             "hovermode": "x unified",
             "hoverlabel": {"bgcolor": "#1b2532", "bordercolor": GRID, "font": {"color": ACTUAL}},
             "xaxis": axis | {"zeroline": False, "spikethickness": 1, "spikecolor": MUTED, **x},
-            "yaxis": axis | {"tickformat": ",~r", "hoverformat": ",.5~r", "nticks": 6, **(y or {})},
+            "yaxis": axis
+            | {"tickformat": ",~r", "hoverformat": ",.5~r", "nticks": 6, "ticklabelstandoff": 6, **(y or {})},
             **layout,
         },
     }

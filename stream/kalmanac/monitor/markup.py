@@ -1,6 +1,7 @@
 """Templates, and the words that they use for numbers and times. Every value is escaped."""
 
 import math
+import re
 from datetime import datetime, timedelta
 from importlib.resources import files
 from pathlib import Path
@@ -19,6 +20,7 @@ ASSETS = {
 }
 ABSENT = "–"
 MOST_DECIMALS = 6
+STAMP = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ")
 
 
 def number(value: float | None, digits: int = 4) -> str:
@@ -47,6 +49,18 @@ def local(time: datetime | int | None, grid: Grid, layout: str | None = None) ->
     return instant.astimezone(grid.zone).strftime(
         layout or ("%a %d %b %H:%M" if grid.step < DAY else "%d %b %Y")
     )
+
+
+def localised(message: str, grid: Grid) -> str:
+    """A sentence with its UTC stamps put on a site's clock."""
+
+    def reword(stamp: re.Match[str]) -> str:
+        try:
+            return local(datetime.fromisoformat(stamp[0]), grid)
+        except (ValueError, OverflowError):  # A user's name that only looks like a stamp.
+            return stamp[0]
+
+    return STAMP.sub(reword, message)
 
 
 def period(start: datetime, end: datetime, grid: Grid) -> str:
@@ -82,6 +96,7 @@ _templates.filters |= {
     "number": number,
     "percent": percent,
     "local": local,
+    "localised": localised,
     "period": period,
     "lead": lead,
     "words": lambda name: name.replace("_", " "),

@@ -81,7 +81,7 @@ def _card(series: Series) -> dict[str, object]:
         "series": series,
         "forecast": forecast,
         "fan": figures.fan(series, forecast),
-        "last": _last_value(series),
+        "last": (_last_value(series), series.grid.start(series.last_reading or 0)),
         "peak": (forecast.mean.max(), series.grid.start(origin + int(forecast.mean.argmax()))),
         "low": (forecast.mean.min(), series.grid.start(origin + int(forecast.mean.argmin()))),
         "outlook": pieces and figures.outlook(series, pieces, targets),

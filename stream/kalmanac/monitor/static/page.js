@@ -10,7 +10,19 @@ function draw() {
     if (!chart.offsetParent) continue; // A hidden chart has no size yet.
     const { data, layout } = JSON.parse(chart.dataset.figure);
     Plotly.newPlot(chart, data, layout, { displayModeBar: false, responsive: true });
+    if (!layout.xaxis.rangeslider) continue;
+    chart.on("plotly_relayout", (change) => Object.keys(change).some((key) => key.startsWith("xaxis")) && fit(chart));
+    fit(chart);
   }
+}
+
+// Scale a long chart to the dates in view, or one price spike would flatten the whole year.
+function fit(chart) {
+  const [from, to] = chart.layout.xaxis.range.map((end) => (+end ? +end : Date.parse(`${end.replace(" ", "T")}Z`)));
+  const values = chart.data.flatMap(({ x, y }) => y.filter((value, i) => value !== null && from <= x[i] && x[i] <= to));
+  values.sort((a, b) => a - b);
+  const [low, high] = [values[0], values.at(-1)];
+  if (low < high) Plotly.relayout(chart, { "yaxis.range": [low - (high - low) / 20, high + (high - low) / 20] });
 }
 
 // A saved page holds every site, and shows the one that its address names.
