@@ -100,7 +100,7 @@ def default_model() -> Work:
 
 
 def runner(sites: int, steps: int) -> Work:
-    """What `kalmanac run --state --out` does, for sites that have learnt. The JSON goes to the null device."""
+    """What `kalmanac run --state --out` does, for sites that have learnt, writing to the null device."""
     records = demand_records()
     snapshot = pack_site(warm_site(records))
     with tempfile.TemporaryDirectory() as folder, open_store(Path(folder)) as store:

@@ -3,12 +3,14 @@
 import math
 from datetime import datetime
 from difflib import get_close_matches
+from functools import partial
 from hashlib import blake2b
 from typing import Any, Literal
 
 import msgspec
 import numpy as np
-from msgspec import Struct
+import orjson
+from msgspec import Struct, structs
 
 from kalmanac.errors import RecordError
 from kalmanac.limits import MAX_RECORD_BYTES
@@ -202,10 +204,17 @@ def _plain(value: object) -> object:
 
 
 _encoder = msgspec.json.Encoder(enc_hook=_plain)
+_builtins = partial(msgspec.to_builtins, enc_hook=_plain)
+_ARRAYS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z
 
 
 def encode(record: object) -> bytes:
     """One line of JSON."""
+    if isinstance(
+        record, Path
+    ):  # Nearly all numbers, which orjson writes straight from arrays, twice as fast.
+        fields = {name: value for name, value in structs.asdict(record).items() if value is not None}
+        return orjson.dumps({"type": record.__struct_config__.tag, **fields}, _builtins, _ARRAYS)
     return _encoder.encode(record)
 
 

@@ -56,7 +56,7 @@ def test_overlapping_files_in_separate_runs_equal_one_run_and_the_state_remember
 
 @pytest.mark.parametrize("step", ["5min", "1h", "1d"])
 def test_json_lines_set_the_step_when_nothing_else_does(tmp_path, step):
-    market = Market(days=10 if step == "1d" else 1, step=step)
+    market = Market(days=10 if step == "1d" else 1, step=step, with_targets=False)
     (tmp_path / "in").write_bytes(b"\n".join(map(encode, market.records())))
     outputs = [json.loads(line) for line in invoke("run", tmp_path / "in").splitlines()]
     assert {o.get("step") or o.get("reason") or o["message"] for o in outputs} == {market.config.grid.step}

@@ -233,15 +233,16 @@ class Series(Stateful):
     def fields(self, first: int, fan: Floats) -> dict[str, Any]:
         """The fields that a forecast and an outlook share, but for `id` and `flags`."""
         grid = self.grid
-        mean, *quantiles = fan
         return {
             "site": self.site.name,
             "series": self.name,
             "origin": moment(grid.start(first)),
             "step": grid.step,
-            "mean": mean,
-            "quantiles": dict(zip(self.config.level_names, quantiles, strict=True)),
-            "times": None if grid.even else [moment(grid.start(first + lead)) for lead in range(len(mean))],
+            "mean": fan[0],
+            "quantiles": {level: fan[row] for row, level in enumerate(self.config.level_names, 1)},
+            "times": None
+            if grid.even
+            else [moment(grid.start(first + lead)) for lead in range(fan.shape[1])],
         }
 
     def alert(self, kind: AlertKind, firing: bool, message: str, subject: str = "") -> None:
