@@ -92,7 +92,9 @@ def main() -> None:
     options = parser.parse_args()
 
     if not shutil.which("java"):
-        sys.exit("Apache Kafka needs Java 17 or later. Install it (Debian: apt install default-jre-headless).")
+        sys.exit(
+            "Apache Kafka needs Java 17 or later. Install it (Debian: apt install default-jre-headless)."
+        )
     fetch_jars()
     if options.fetch:
         return

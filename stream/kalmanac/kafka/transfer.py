@@ -1,0 +1,40 @@
+"""Moving sites' state into and out of the changelog, with no worker involved."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from kafka import KafkaAdminClient, KafkaProducer
+from kalmanac.config.kafka import KafkaSettings
+from kalmanac.errors import KalmanacError
+from kalmanac.kafka.changelog import Changelog
+from kalmanac.kafka.connection import connect, read
+from kalmanac.kafka.topics import CHANGELOG, GROUP, prepare
+
+
+@contextmanager
+def open_store(settings: KafkaSettings, *, write: bool = False) -> Iterator[Changelog]:
+    """The changelog as a `Store`. With `write`, what was put into it is sent when the block ends."""
+    topic = prepare(settings)[CHANGELOG]
+    changelog = Changelog(topic.name, topic.partitions)
+    changelog.hold(range(topic.partitions))
+    if write:
+        _refuse_while_working(settings)
+    for message in read(settings, topic.name, topic.partitions):
+        changelog.restore(message.partition, message.offset, message.key, message.value)
+    changelog.take_over()
+    yield changelog
+    if write:
+        _refuse_while_working(settings)
+        with connect(KafkaProducer, settings, max_in_flight_requests_per_connection=1) as producer:
+            for messages in changelog.changes():
+                sent = [producer.send(**message._asdict()) for message in messages]
+                for receipt in sent:
+                    receipt.get()
+
+
+def _refuse_while_working(settings: KafkaSettings) -> None:
+    group = settings.prefix + GROUP
+    with connect(KafkaAdminClient, settings) as admin:
+        states = {known["group_id"]: known["group_state"] for known in admin.list_groups()}
+    if states.get(group, "Empty") not in ("Empty", "Dead"):
+        raise KalmanacError(f"the group {group} has workers, which would not see new state. Stop them first.")

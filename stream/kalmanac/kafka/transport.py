@@ -1,0 +1,165 @@
+"""Faust's Kafka clients, changed where their defaults can lose or reorder records.
+
+Faust fetches ahead on its own, and drops what it has fetched whenever a partition is paused or a rebalance
+clears its queues, without always seeking back. Here every fetch names the offset to start from, so a dropped
+record is simply fetched again.
+"""
+
+import asyncio
+from collections.abc import Callable, Coroutine, Iterable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.errors import IllegalStateError, KafkaError, KafkaTimeoutError
+from aiokafka.structs import RecordMetadata
+from faust.transport.drivers import aiokafka as driver
+
+from kalmanac.config.kafka import KafkaSettings
+from kalmanac.kafka.connection import client_options
+from kalmanac.kafka.messages import Message
+from kalmanac.kafka.topics import MAX_OUTPUT_BYTES
+
+T = TypeVar("T")
+Offsets = dict[TopicPartition, int]
+
+FETCH_RECORDS = 1000  # Well inside Faust's queues, which must never fill.
+FETCH_BYTES = 4 * 2**20  # Per partition.
+FETCH_SECONDS = 0.5
+ANSWER_SECONDS = 10
+POLL_SECONDS = 0.1
+STUCK_SECONDS = 1800  # A worker that has not fetched for so long gives up its partitions.
+HAND_OVER_SECONDS = 120  # For a worker to finish its batch when a rebalance begins.
+
+
+class Transport(driver.Transport):  # type: ignore[misc]
+    def __init__(self, app: Any, settings: KafkaSettings) -> None:
+        super().__init__(app.conf.broker, app)
+        self.settings = settings
+        self.Consumer, self.Producer = Consumer, Producer
+
+
+class Producer(driver.Producer):  # type: ignore[misc]
+    async def send_all(self, messages: Iterable[Message]) -> list[RecordMetadata]:
+        """Return once the brokers have acknowledged every message."""
+        client = self._ensure_producer()
+        return await asyncio.gather(*[await client.send(**message._asdict()) for message in messages])
+
+    async def is_answered(self) -> bool:
+        """Whether any broker answers."""
+        with suppress(TimeoutError):
+            request = self._ensure_producer().client.force_metadata_update()
+            return bool(await asyncio.wait_for(request, ANSWER_SECONDS))
+        return False
+
+    def _new_producer(self, transactional_id: str | None = None) -> AIOKafkaProducer:
+        # Idempotent, so that it retries for as long as a broker is away, and leaves no hole in a partition.
+        return AIOKafkaProducer(
+            **client_options(self.transport.settings),
+            enable_idempotence=True,
+            max_batch_size=512 * 1024,
+            max_request_size=MAX_OUTPUT_BYTES,
+        )
+
+
+class ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
+    """Heartbeats have this thread to themselves, so they go on while a model trains."""
+
+    def _create_worker_consumer(self, transport: Transport) -> AIOKafkaConsumer:
+        session = int(1000 * transport.settings.session_timeout)
+        return AIOKafkaConsumer(
+            **client_options(transport.settings),
+            group_id=self.app.conf.id,
+            partition_assignment_strategy=[self.app.assignor],
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            isolation_level="read_committed",
+            max_partition_fetch_bytes=FETCH_BYTES,
+            fetch_max_wait_ms=10,  # Only partitions known to have records are fetched: no need to linger.
+            session_timeout_ms=session,
+            heartbeat_interval_ms=min(1000, session // 5),
+            rebalance_timeout_ms=1000 * HAND_OVER_SECONDS,
+            request_timeout_ms=1000 * (HAND_OVER_SECONDS + 5),  # Joining the group is one request.
+            max_poll_interval_ms=1000 * STUCK_SECONDS,
+        )
+
+    def verify_event_path(self, now: float, tp: TopicPartition) -> None:
+        """Faust would log an error for every partition that has nothing to fetch."""
+
+
+class Consumer(driver.Consumer):  # type: ignore[misc]
+    def _new_consumer_thread(self) -> ConsumerThread:
+        return ConsumerThread(self, loop=self.loop, beacon=self.beacon)
+
+    async def highwaters(self, *partitions: TopicPartition) -> Offsets:
+        return await self._patiently(lambda: self._client.end_offsets(partitions))
+
+    async def earliest_offsets(self, *partitions: TopicPartition) -> Offsets:
+        return await self._patiently(lambda: self._client.beginning_offsets(partitions))
+
+    async def committed(self, partition: TopicPartition) -> int | None:
+        return await self._patiently(lambda: self._client.committed(partition))
+
+    async def commit_offsets(self, offsets: Offsets) -> bool:
+        """A failure costs only time: the records are read again, and each site knows what it has applied."""
+        with suppress(KafkaError, TimeoutError):
+            await asyncio.wait_for(self._in_thread(self._client.commit(offsets)), ANSWER_SECONDS)
+            return True
+        return False
+
+    async def deliver(self, offsets: Offsets) -> Offsets:
+        """Pass records from these offsets on through the agent, and return where to go on from.
+
+        That can be past the last record, because transactions leave gaps.
+        """
+        last, positions = await self._enqueue(offsets)
+        while last and not last.acked:  # Only a rebalance drops a record, and it cancels the caller.
+            await asyncio.sleep(0 if self.flow_active else POLL_SECONDS)
+        return positions
+
+    async def _drain_messages(self, fetcher: Any) -> None:
+        """Faust's own fetch loop is left with the changelog. The worker asks for its inputs as it goes."""
+        recovery = self.app.tables.recovery
+        while not (self.should_stop or fetcher.should_stop):
+            behind = recovery.active_remaining() if self.flow_active else {}
+            wanted = [tp for tp, count in behind.items() if count > 0 and tp in self._active_partitions]
+            if wanted and self.app.tables.changelog_queue.empty():
+                await self._enqueue({TopicPartition(*tp): recovery.active_offsets[tp] + 1 for tp in wanted})
+            await asyncio.sleep(0 if wanted else POLL_SECONDS)
+
+    async def _enqueue(self, offsets: Offsets) -> tuple[Any, Offsets]:
+        rebalances, message = self.app.rebalancing_count, None
+        fetched, positions = await self._in_thread(self._fetch(offsets))
+        if self.app.rebalancing_count != rebalances or not self.flow_active:
+            await asyncio.sleep(POLL_SECONDS)
+            return None, {}
+        for tp, records in fetched.items():
+            for record in records:
+                await self.callback(message := self._to_message(tp, record))
+        return message, positions
+
+    async def _fetch(self, offsets: Offsets) -> tuple[dict[Any, list[Any]], Offsets]:
+        client = self._client
+        with suppress(IllegalStateError):  # A rebalance took the partitions away.
+            client.pause(*client.assignment() - offsets.keys())
+            client.resume(*offsets)
+            for tp, offset in offsets.items():
+                if await client.position(tp) != offset:
+                    client.seek(tp, offset)
+            wait = 1000 * FETCH_SECONDS if offsets else 0
+            fetched = await client.getmany(*offsets, timeout_ms=wait, max_records=FETCH_RECORDS)
+            return fetched, {tp: await client.position(tp) for tp in offsets}
+        return {}, {}
+
+    async def _patiently(self, request: Callable[[], Coroutine[Any, Any, T]]) -> T:
+        """Faust would crash once a broker has been away for the length of a request."""
+        while True:
+            with suppress(KafkaTimeoutError):
+                return await self._in_thread(request())
+
+    @property
+    def _client(self) -> AIOKafkaConsumer:
+        return self._thread._ensure_consumer()
+
+    async def _in_thread(self, call: Coroutine[Any, Any, T]) -> T:
+        return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call, self._thread.thread_loop))

@@ -1,0 +1,260 @@
+"""A real Apache Kafka broker, and real workers on it, for tests, the chaos run and benchmarks."""
+
+import json
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+import uuid
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from kafka import KafkaAdminClient, OffsetSpec, TopicPartition
+from kalmanac.config.kafka import KafkaSettings
+from kalmanac.errors import KalmanacError
+from kalmanac.kafka import clients, topics
+from kalmanac.kafka.connection import connect
+from kalmanac.records import INPUT_TOPICS, OUTPUT_TOPICS
+
+BROKER_SCRIPT = Path(__file__).parents[2] / "scripts" / "broker.py"
+KALMANAC = [sys.executable, "-c", "from kalmanac.cli import main; main()"]
+PATIENCE = 240  # Seconds. Enough for a cold numba cache on a busy machine.
+USER, PASSWORD = "forecaster", "correct-horse-battery"
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def wait_for(condition, what, seconds=PATIENCE):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"waited {seconds} s for {what}")
+        time.sleep(0.05)
+    return result
+
+
+def require(*programs):
+    if missing := [program for program in programs if not shutil.which(program)]:
+        pytest.skip(f"needs {' and '.join(missing)} on the PATH")
+
+
+class Broker:
+    """Listens in clear on `address`, with mutual TLS on `tls_address`, and with SASL on `sasl_address`."""
+
+    def __init__(self, folder):
+        self.folder = Path(folder)
+        self.address, self.tls_address, self.sasl_address = (f"127.0.0.1:{free_port()}" for _ in range(3))
+        self.certificate, self.key = self.folder / "certificate.pem", self.folder / "key.pem"
+        self.process = None
+        self.folder.mkdir(parents=True, exist_ok=True)
+        request = "openssl req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=broker -addext"
+        files = ["subjectAltName=IP:127.0.0.1", "-keyout", self.key, "-out", self.certificate]
+        subprocess.run([*request.split(), *files], check=True, capture_output=True)
+        (self.folder / "both.pem").write_text(self.key.read_text() + self.certificate.read_text())
+
+    def start(self):
+        sasl, modules = "listener.name.sasl_ssl", "org.apache.kafka.common.security"
+        settings = {
+            "group.min.session.timeout.ms": 1000,
+            "log.cleaner.backoff.ms": 500,
+            "ssl.keystore.type": "PEM",
+            "ssl.keystore.location": self.folder / "both.pem",
+            "ssl.truststore.type": "PEM",
+            "ssl.truststore.location": self.certificate,
+            "ssl.client.auth": "required",
+            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+            f"{sasl}.plain.sasl.jaas.config": (
+                f'{modules}.plain.PlainLoginModule required user_{USER}="{PASSWORD}";'
+            ),
+            f"{sasl}.scram-sha-512.sasl.jaas.config": f"{modules}.scram.ScramLoginModule required;",
+        }
+        command = [sys.executable, BROKER_SCRIPT, "--data", self.folder, "--port", self.address.split(":")[1]]
+        command += [f"--listener=SSL://{self.tls_address}", f"--listener=SASL_SSL://{self.sasl_address}"]
+        command += [f"--set={name}={value}" for name, value in settings.items()]
+        with (self.folder / "broker.log").open("ab") as log:
+            self.process = subprocess.Popen(command, stdout=log, stderr=log)
+        wait_for(self._answers, "the broker to start")
+
+    def stop(self, how=signal.SIGTERM):
+        if self.process:
+            self.process.send_signal(how)
+            self.process.wait(PATIENCE)
+
+    def _answers(self):
+        assert self.process.poll() is None, (self.folder / "broker.log").read_text()
+        try:
+            socket.create_connection(("127.0.0.1", int(self.address.split(":")[1])), 1).close()
+            with connect(KafkaAdminClient, KafkaSettings(brokers=self.address)) as admin:
+                admin.list_group_offsets({"any": None})  # Fails until the coordinator of groups is up.
+                admin.list_groups()
+        except (OSError, KalmanacError):
+            return False
+        return True
+
+
+@contextmanager
+def running_broker(folder):
+    broker = Broker(folder)
+    try:
+        broker.start()
+        yield broker
+    finally:
+        broker.stop(signal.SIGKILL)
+
+
+class Worker:
+    """`kalmanac worker` in a process and an empty folder of its own."""
+
+    def __init__(self, folder, arguments, environment):
+        folder.mkdir()
+        port = free_port()
+        self.url = f"http://127.0.0.1:{port}"
+        self.log = folder.with_name(f"{folder.name}.log")
+        self.killed = False
+        with self.log.open("wb") as log:
+            self.process = subprocess.Popen(
+                [*KALMANAC, "worker", *arguments],
+                env={**environment, "KALMANAC_HTTP_PORT": str(port)},
+                cwd=folder,
+                stdout=log,
+                stderr=log,
+            )
+
+    @property
+    def failed(self):
+        return self.process.poll() not in (None, 0) and not self.killed
+
+    def get(self, path):
+        """The status and text of a route, or 0 if nothing listens yet."""
+        assert self.process.poll() is None, self.log.read_text()
+        try:
+            with urllib.request.urlopen(self.url + path, timeout=PATIENCE) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+        except OSError:
+            return 0, ""
+
+    def wait_ready(self):
+        wait_for(lambda: self.get("/readyz")[0] == 200, f"the worker to be ready; see {self.log}")
+        return self
+
+    def stop(self):
+        self.process.terminate()
+        assert self.process.wait(PATIENCE) == 0, self.log.read_text()
+
+    def kill(self):
+        self.killed = True
+        self.process.kill()
+        self.process.wait()
+
+
+class Cluster:
+    """One deployment on a broker: its own topics, config file and workers."""
+
+    def __init__(self, broker, folder, partitions=4):
+        self.broker = broker
+        self.folder = Path(folder)
+        self.prefix = f"{uuid.uuid4().hex[:8]}."
+        self.settings = KafkaSettings(brokers=broker.address, prefix=self.prefix, partitions=partitions)
+        self.config = self.folder / f"{self.prefix}toml"
+        self.config.write_text("")
+        self.environment = {
+            **os.environ,
+            "KALMANAC_CONFIG": str(self.config),
+            "KALMANAC_KAFKA_BROKERS": broker.address,
+            "KALMANAC_KAFKA_PREFIX": self.prefix,
+            "KALMANAC_KAFKA_PARTITIONS": str(partitions),
+            "KALMANAC_KAFKA_SESSION_TIMEOUT": "3",
+        }
+        self.workers = []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for worker in self.workers:
+            worker.kill()
+
+    def worker(self, *arguments, **environment):
+        folder = self.folder / f"{self.prefix}worker-{len(self.workers)}"
+        self.workers.append(Worker(folder, arguments, self.environment | environment))
+        return self.workers[-1]
+
+    def command(self, *arguments, **environment):
+        """Run `kalmanac` with this deployment's settings."""
+        command, environment = [*KALMANAC, *map(str, arguments)], self.environment | environment
+        return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=PATIENCE)
+
+    def publish(self, records):
+        return clients.publish(self.settings, records)
+
+    def admin(self):
+        return connect(KafkaAdminClient, self.settings)
+
+    def ends(self, admin, *names):
+        numbers = range(self.settings.partitions)
+        asked = {TopicPartition(self.prefix + name, n): OffsetSpec.LATEST for name in names for n in numbers}
+        return {tp: found.offset for tp, found in admin.list_partition_offsets(asked).items()}
+
+    def count(self, name):
+        with self.admin() as admin:
+            return sum(self.ends(admin, name).values())
+
+    def wait_for_records(self, name, count):
+        """Return as soon as a topic has so many records."""
+        with self.admin() as admin:
+            self.wait_for(lambda: sum(self.ends(admin, name).values()) >= count, f"{count} records on {name}")
+
+    def is_drained(self, admin):
+        """Whether the workers have committed every input record."""
+        group = self.prefix + topics.GROUP
+        if not any(known["group_id"] == group for known in admin.list_groups()):
+            return False
+        # Committed first: a record that is forwarded meanwhile then shows in the ends.
+        committed = admin.list_group_offsets({group: None})[group]
+        ends = self.ends(admin, *INPUT_TOPICS, topics.FORWARDED)
+        return all(tp in committed and committed[tp].offset >= end for tp, end in ends.items() if end)
+
+    def drain(self):
+        with self.admin() as admin:
+            self.wait_for(lambda: self.is_drained(admin), "the workers to catch up")
+
+    def outputs(self, *names):
+        """Every output so far, repeats included."""
+        names = names or OUTPUT_TOPICS.values()
+        read = (clients.tail(self.settings, name, from_start=True, follow=False) for name in names)
+        return [json.loads(value) for values in read for value in values]
+
+    def wait_for(self, condition, what):
+        """Like `wait_for`, but a worker that fails ends the wait."""
+
+        def check():
+            for worker in self.workers:
+                assert not worker.failed, worker.log.read_text()
+            return condition()
+
+        return wait_for(check, f"{what}; see the logs in {self.folder}")
+
+
+@pytest.fixture(scope="session")
+def broker(tmp_path_factory):
+    require("java", "mvn", "openssl")
+    with running_broker(tmp_path_factory.mktemp("broker")) as running:
+        yield running
+
+
+@pytest.fixture
+def cluster(broker, tmp_path):
+    with Cluster(broker, tmp_path) as deployment:
+        yield deployment
