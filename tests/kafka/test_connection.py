@@ -67,10 +67,9 @@ def test_a_worker_signs_in_over_tls_and_logs_no_secret(cluster):
 
 
 @pytest.mark.service
-def test_a_wrong_password_is_no_reason_to_wait(cluster):
-    with pytest.raises(KalmanacError, match="refused to sign in 'forecaster'") as error:
+def test_a_wrong_password_is_suspected_and_not_shown(cluster):
+    with pytest.raises(KalmanacError, match="the user and the password") as error:
         prepare(load(None, signed_in(cluster.broker, password="wrong-horse")).kafka)
-    assert not isinstance(error.value, connection.BrokerAway)
     assert "wrong-horse" not in str(error.value)
 
 

@@ -82,7 +82,7 @@ def test_records_that_librdkafka_partitioned_are_forwarded_to_their_sites(cluste
     assert cluster.count(FORWARDED) > 0
     assert_same(cluster.outputs(), undisturbed(config, records))
     for worker in workers:
-        assert {worker.get(f"/api/sites/site-{n}/forecast?series=demand")[0] for n in range(8)} == {200}
+        assert {worker.get(f"/api/forecast?site=site-{n}&series=demand")[0] for n in range(8)} == {200}
 
 
 def _shared(workers):

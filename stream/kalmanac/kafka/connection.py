@@ -43,7 +43,7 @@ def client_options(settings: KafkaSettings) -> dict[str, Any]:
 def connect(kind: type, settings: KafkaSettings, **options: object) -> Iterator[Any]:
     """A kafka-python client of some kind, whose failures become errors that name the cause."""
     client = None
-    with _FirstFailure() as failure:
+    with _Cause() as failure:
         try:
             client = kind(**client_options(settings), bootstrap_timeout_ms=1000 * CONNECT_SECONDS, **options)
             yield client
@@ -76,12 +76,12 @@ def read(
                 raise errors.KafkaTimeoutError(f"it stopped sending {topic}")
 
 
-class _FirstFailure(logging.Handler):
+class _Cause(logging.Handler):
     """kafka-python reports any failure to connect as a timeout. The cause is only in its log."""
 
     cause: Exception | None = None
 
-    def __enter__(self) -> "_FirstFailure":
+    def __enter__(self) -> "_Cause":
         logging.getLogger("kafka.net.manager").addHandler(self)
         return self
 
@@ -90,7 +90,7 @@ class _FirstFailure(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         for argument in record.args or ():
-            if isinstance(argument, Exception) and not self.cause:
+            if isinstance(argument, Exception) and not (self.cause and getattr(argument, "retriable", True)):
                 self.cause = argument
 
 
@@ -105,9 +105,9 @@ def _explain(error: Exception, settings: KafkaSettings) -> KalmanacError:
         )
     if isinstance(error, errors.KafkaError) and not error.retriable:
         return KalmanacError(f"{place} refused a request: {error}")
-    return BrokerAway(
-        f"{place} does not answer ({error}). Start it, or check kafka.brokers, kafka.tls and kafka.sasl."
-    )
+    # A broker that refuses a password often hangs up before its reason has been read.
+    suspects = "kafka.tls, the user and the password" if settings.sasl else "kafka.tls and kafka.sasl"
+    return BrokerAway(f"{place} does not answer ({error}). Start it, or check kafka.brokers, {suspects}.")
 
 
 def _tls_context(settings: KafkaSettings) -> ssl.SSLContext:

@@ -1,14 +1,16 @@
 """Moving sites' state into and out of the changelog, with no worker involved."""
 
+import asyncio
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from kafka import KafkaAdminClient, KafkaProducer
+from kafka import KafkaAdminClient
 from kalmanac.config.kafka import KafkaSettings
 from kalmanac.errors import KalmanacError
 from kalmanac.kafka.changelog import Changelog
 from kalmanac.kafka.connection import connect, read
 from kalmanac.kafka.topics import CHANGELOG, GROUP, prepare
+from kalmanac.kafka.transport import new_producer, send_all
 
 
 @contextmanager
@@ -25,11 +27,13 @@ def open_store(settings: KafkaSettings, *, write: bool = False) -> Iterator[Chan
     yield changelog
     if write:
         _refuse_while_working(settings)
-        with connect(KafkaProducer, settings, max_in_flight_requests_per_connection=1) as producer:
-            for messages in changelog.changes():
-                sent = [producer.send(**message._asdict()) for message in messages]
-                for receipt in sent:
-                    receipt.get()
+        asyncio.run(_send(settings, changelog))
+
+
+async def _send(settings: KafkaSettings, changelog: Changelog) -> None:
+    async with new_producer(settings) as producer:
+        for messages in changelog.changes():
+            await send_all(producer, messages)
 
 
 def _refuse_while_working(settings: KafkaSettings) -> None:

@@ -23,6 +23,7 @@ from kalmanac.kafka.topics import MAX_OUTPUT_BYTES
 T = TypeVar("T")
 Offsets = dict[TopicPartition, int]
 
+BATCH_BYTES = 512 * 1024
 FETCH_RECORDS = 1000  # Well inside Faust's queues, which must never fill.
 FETCH_BYTES = 4 * 2**20  # Per partition.
 FETCH_SECONDS = 0.5
@@ -30,6 +31,17 @@ ANSWER_SECONDS = 10
 POLL_SECONDS = 0.1
 STUCK_SECONDS = 1800  # A worker that has not fetched for so long gives up its partitions.
 HAND_OVER_SECONDS = 120  # For a worker to finish its batch when a rebalance begins.
+
+
+def new_producer(settings: KafkaSettings) -> AIOKafkaProducer:
+    """Idempotent, so that it retries for as long as a broker is away, and leaves no hole in a partition."""
+    sizes = {"max_batch_size": BATCH_BYTES, "max_request_size": MAX_OUTPUT_BYTES}
+    return AIOKafkaProducer(**client_options(settings), enable_idempotence=True, **sizes)
+
+
+async def send_all(producer: AIOKafkaProducer, messages: Iterable[Message]) -> list[RecordMetadata]:
+    """Return once the brokers have acknowledged every message."""
+    return await asyncio.gather(*[await producer.send(**message._asdict()) for message in messages])
 
 
 class Transport(driver.Transport):  # type: ignore[misc]
@@ -41,9 +53,7 @@ class Transport(driver.Transport):  # type: ignore[misc]
 
 class Producer(driver.Producer):  # type: ignore[misc]
     async def send_all(self, messages: Iterable[Message]) -> list[RecordMetadata]:
-        """Return once the brokers have acknowledged every message."""
-        client = self._ensure_producer()
-        return await asyncio.gather(*[await client.send(**message._asdict()) for message in messages])
+        return await send_all(self._ensure_producer(), messages)
 
     async def is_answered(self) -> bool:
         """Whether any broker answers."""
@@ -53,13 +63,7 @@ class Producer(driver.Producer):  # type: ignore[misc]
         return False
 
     def _new_producer(self, transactional_id: str | None = None) -> AIOKafkaProducer:
-        # Idempotent, so that it retries for as long as a broker is away, and leaves no hole in a partition.
-        return AIOKafkaProducer(
-            **client_options(self.transport.settings),
-            enable_idempotence=True,
-            max_batch_size=512 * 1024,
-            max_request_size=MAX_OUTPUT_BYTES,
-        )
+        return new_producer(self.transport.settings)
 
 
 class ConsumerThread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
@@ -92,13 +96,14 @@ class Consumer(driver.Consumer):  # type: ignore[misc]
         return ConsumerThread(self, loop=self.loop, beacon=self.beacon)
 
     async def highwaters(self, *partitions: TopicPartition) -> Offsets:
-        return await self._patiently(lambda: self._client.end_offsets(partitions))
+        return dict(await self._patiently(lambda: self._client.end_offsets(partitions)))
 
     async def earliest_offsets(self, *partitions: TopicPartition) -> Offsets:
-        return await self._patiently(lambda: self._client.beginning_offsets(partitions))
+        return dict(await self._patiently(lambda: self._client.beginning_offsets(partitions)))
 
     async def committed(self, partition: TopicPartition) -> int | None:
-        return await self._patiently(lambda: self._client.committed(partition))
+        offset: int | None = await self._patiently(lambda: self._client.committed(partition))
+        return offset
 
     async def commit_offsets(self, offsets: Offsets) -> bool:
         """A failure costs only time: the records are read again, and each site knows what it has applied."""
