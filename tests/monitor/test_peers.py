@@ -1,10 +1,10 @@
 from contextlib import ExitStack
 
 import pytest
-from services.monitor import served, simulate
 
 from kalmanac.config import Config
 from kalmanac.engine.fleet import Fleet
+from services.monitor import served, simulate
 
 TOKEN = {"Authorization": "Bearer shared"}
 

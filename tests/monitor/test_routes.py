@@ -6,7 +6,6 @@ from datetime import UTC, datetime, timedelta
 
 import pandas as pd
 import pytest
-from services.monitor import GATE, served, simulate
 
 from kalmanac.config import Config, SiteConfig, load
 from kalmanac.config.bids import BidSettings
@@ -17,6 +16,7 @@ from kalmanac.errors import KalmanacError
 from kalmanac.monitor.driver import Driver
 from kalmanac.monitor.server import serve
 from kalmanac.records import Bid, Forecast, Outlook, Reading, encode
+from services.monitor import GATE, served, simulate
 
 ODD_NAMES = ["=1+1", "../a/b?c=d&e#f", 'Zürich, "Süd" 100%']
 EARLY_GATE = BidSettings(gate="06:00")

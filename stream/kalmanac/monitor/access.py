@@ -3,11 +3,10 @@
 import base64
 import hmac
 import ipaddress
-from collections.abc import Awaitable, Callable
 from urllib.parse import urlsplit
 
 from aiohttp import hdrs, web
-from aiohttp.typedefs import Middleware
+from aiohttp.typedefs import Handler, Middleware
 
 from kalmanac.config.http import HttpSettings
 
@@ -22,9 +21,7 @@ HEADERS = {
 
 def guard(settings: HttpSettings) -> Middleware:
     @web.middleware
-    async def check(
-        request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
-    ) -> web.StreamResponse:
+    async def check(request: web.Request, handler: Handler) -> web.StreamResponse:
         if request.path not in PROBES:
             if settings.token is not None:
                 _check_token(request, settings.token)

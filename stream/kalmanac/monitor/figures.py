@@ -1,6 +1,5 @@
 """The two charts of a series, on its site's clock."""
 
-from datetime import datetime
 from itertools import pairwise
 
 import numpy as np
@@ -11,10 +10,11 @@ from kalmanac.grid import DAY, HOUR, MINUTE, WEEK, Grid, moment
 from kalmanac.monitor import charts
 from kalmanac.monitor.charts import Figure, Trace
 from kalmanac.monitor.markup import local
-from kalmanac.records import Forecast, Outlook, TargetResult
+from kalmanac.records import Forecast, Outlook
 from kalmanac_models.arrays import Floats
 
 FEWEST_PAST = 24  # Intervals of history beside even the shortest forecast.
+LONGEST_IN_DETAIL = 5 * DAY  # Of an outlook. Past it, the daily cycle would only blur the chart.
 MOST_TICKS = 9
 TICK_PERIODS = (HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR, DAY, 2 * DAY, WEEK, 4 * WEEK)
 WALL_CLOCK = "%Y-%m-%d %H:%M"  # Plotly knows no zones.
@@ -49,60 +49,71 @@ def _short_axis(starts: list[int], grid: Grid) -> tuple[list[str], dict[str, obj
     return x, {"type": "category", "categoryarray": x, "tickvals": [x[i] for i in ticks], "ticktext": text}
 
 
-def outlook(series: Series, pieces: list[Outlook], targets: list[TargetResult]) -> Figure:
+class OutlookChart:
     """The long path against its targets, each drawn at the average value that it asks for."""
-    grid = series.grid
-    origin = grid.index(int(pieces[0].origin.timestamp()))
-    path = np.hstack([[piece.mean, *piece.quantiles.values()] for piece in pieces])
-    stop = origin + path.shape[1]
-    edges = _edges(min(origin - path.shape[1] // 3, origin - FEWEST_PAST), stop, grid, is_by_day(pieces))
-    first, count = edges[0], edges[-1] - edges[0]
 
-    def averages(values: Floats) -> Floats:
-        return np.asarray(np.add.reduceat(values, np.array(edges[:-1]) - first) / np.diff(edges))
+    def __init__(self, series: Series, pieces: list[Outlook]) -> None:
+        self.series = series
+        self.grid = grid = series.grid
+        self.levels = list(pieces[0].quantiles)
+        self.path = np.hstack([[piece.mean, *piece.quantiles.values()] for piece in pieces])
+        targets = {target for piece in pieces for target in piece.targets}
+        self.targets = sorted(targets, key=lambda one: (one.start, one.end, one.source, one.kind))
 
-    actual = series.history.span(first, count)
-    ahead = np.arange(first, first + count) >= origin
-    split = int(np.searchsorted(edges[1:], origin, side="right"))  # The first stretch that the path is in.
-    mean, *rest = (
-        averages(np.where(ahead, window(row, first - origin, count), actual))[split:] for row in path
-    )
-    x = [local((grid.start(low) + grid.start(high)) // 2, grid, WALL_CLOCK) for low, high in pairwise(edges)]
-    traces = [
-        *charts.bands(x[split:], dict(zip(pieces[0].quantiles, rest, strict=True))),
-        charts.line("Outlook", x[split:], mean, charts.FORECAST),
-        charts.line("Actual", x, averages(actual), charts.ACTUAL),
-        _targets([target for target in targets if target.weight > 0], grid),
-    ]
-    hover = "%a %d %b %Y" if is_by_day(pieces) or grid.step >= DAY else "%a %d %b %H:%M"
-    axis = {"type": "date", "range": [x[0], local(grid.start(stop), grid, WALL_CLOCK)], "hoverformat": hover}
-    return charts.figure(traces, axis, shapes=[charts.rule(local(pieces[0].origin, grid, WALL_CLOCK))])
+        self.origin = grid.index(int(pieces[0].origin.timestamp()))
+        self.stop = self.origin + self.path.shape[1]
+        starts = [grid.index(int(target.start.timestamp())) for target in self.targets]
+        first = min([self.origin - max(FEWEST_PAST, self.path.shape[1] // 3), *starts])
+        self.first = max(first, self.origin - series.history.keep)
+        self.by_day = grid.step < DAY and (self.stop - self.first) * grid.step > LONGEST_IN_DETAIL
 
+    def figure(self) -> Figure:
+        grid, edges = self.grid, self._edges()
+        first, count = edges[0], edges[-1] - edges[0]
 
-def is_by_day(pieces: list[Outlook]) -> bool:
-    """Whether a path is so long that its daily cycle would only blur the chart."""
-    step = pieces[0].step
-    return step < DAY and step * sum(len(piece.mean) for piece in pieces) > WEEK
+        def averages(values: Floats) -> Floats:
+            return np.asarray(np.add.reduceat(values, np.array(edges[:-1]) - first) / np.diff(edges))
 
+        # Today is part readings and part path.
+        actual = self.series.history.span(first, count)
+        ahead = np.arange(first, first + count) >= self.origin
+        today = int(np.searchsorted(edges[1:], self.origin, side="right"))
+        rows = (np.where(ahead, window(row, first - self.origin, count), actual) for row in self.path)
+        mean, *quantiles = (averages(row)[today:] for row in rows)
+        x = [self._place(low, high if self.by_day else low) for low, high in pairwise(edges)]
+        traces = [
+            *charts.bands(x[today:], dict(zip(self.levels, quantiles, strict=True))),
+            charts.line("Outlook", x[today:], mean, charts.FORECAST),
+            charts.line("Actual", x, averages(actual), charts.ACTUAL),
+            self._target_levels(),
+        ]
+        axis = {
+            "type": "date",
+            "range": [self._place(first, first), self._place(self.stop, self.stop)],
+            "hoverformat": "%a %d %b %Y" if self.by_day or grid.step >= DAY else "%a %d %b %H:%M",
+        }
+        return charts.figure(traces, axis, shapes=[charts.rule(self._place(self.origin, self.origin))])
 
-def _edges(first: int, stop: int, grid: Grid, by_day: bool) -> list[int]:
-    """The intervals that bound each point of a chart: all of them, or those that start whole local days."""
-    if not by_day:
-        return list(range(first, stop + 1))
-    days = Grid(DAY, grid.zone)
-    low, high = days.index(grid.start(first)), days.index(grid.start(stop))
-    return [grid.index(days.start(day)) for day in range(low, high + 1)]
+    def _edges(self) -> list[int]:
+        """The intervals that bound the chart's points: all of them, or those that start local days."""
+        if not self.by_day:
+            return list(range(self.first, self.stop + 1))
+        grid, days = self.grid, Grid(DAY, self.grid.zone)
+        low, high = days.index(grid.start(self.first)), days.index(grid.start(self.stop))
+        return [grid.index(days.start(day)) for day in range(low, high + 1)]
 
+    def _place(self, low: int, high: int) -> str:
+        """Halfway between the starts of two intervals."""
+        return local((self.grid.start(low) + self.grid.start(high)) // 2, self.grid, WALL_CLOCK)
 
-def _targets(targets: list[TargetResult], grid: Grid) -> Trace:
-    ends: list[datetime] = []
-    levels: list[float] = []
-    for target in targets:
-        hours = (target.end - target.start).total_seconds() / HOUR
-        level = target.value / hours if target.kind == "total" else target.value
-        ends += [target.start, target.end, target.end]
-        levels += [level, level, np.nan]
-    trace = charts.line(
-        "Target", [local(end, grid, WALL_CLOCK) for end in ends], np.array(levels), charts.TARGET
-    )
-    return trace | {"mode": "lines+markers", "marker": {"size": 4}, "hoverinfo": "skip"}
+    def _target_levels(self) -> Trace:
+        """One that was ignored may be wildly off, and would flatten the chart: the table shows it."""
+        x: list[str] = []
+        levels: list[float] = []
+        for target in (target for target in self.targets if target.weight > 0):
+            hours = (target.end - target.start).total_seconds() / HOUR
+            level = target.value / hours if target.kind == "total" else target.value
+            x += [local(time, self.grid, WALL_CLOCK) for time in (target.start, target.end, target.end)]
+            levels += [level, level, np.nan]
+        trace = charts.line("Target", x, np.array(levels), charts.TARGET)
+        return trace | {"mode": "lines+markers", "marker": {"size": 4}, "hoverinfo": "skip"}

@@ -56,7 +56,7 @@ def localised(message: str, grid: Grid) -> str:
 
     def reword(stamp: re.Match[str]) -> str:
         try:
-            return local(datetime.fromisoformat(stamp[0]), grid)
+            return local(datetime.fromisoformat(stamp[0]), grid, "%d %b %Y %H:%M")
         except (ValueError, OverflowError):  # A user's name that only looks like a stamp.
             return stamp[0]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from prometheus_client import CollectorRegistry, Histogram, Metric, ProcessCollector
+from prometheus_client import CollectorRegistry, Histogram, Metric, ProcessCollector, disable_created_metrics
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
@@ -18,6 +18,7 @@ DURATION_BUCKETS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.01, 0.05, 0.25, 1,
 
 def registry(driver: Driver) -> CollectorRegistry:
     """The metrics of a driver, whose records are timed from now on."""
+    disable_created_metrics()  # type: ignore[no-untyped-call]
     metrics = CollectorRegistry()
     metrics.register(ServiceCollector(driver))
     metrics.register(SiteCollector(driver))

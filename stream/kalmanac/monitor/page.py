@@ -72,10 +72,6 @@ def panel(site: Site, anchor: str | None = None) -> str:
 
 def _card(series: Series) -> dict[str, object]:
     forecast, pieces = latest.forecast(series.site, series.name), series.targets.outlook(series)
-    targets = sorted(
-        {target for piece in pieces for target in piece.targets},
-        key=lambda t: (t.start, t.end, t.source, t.kind),
-    )
     origin = series.grid.index(int(forecast.origin.timestamp()))
     return {
         "series": series,
@@ -84,9 +80,7 @@ def _card(series: Series) -> dict[str, object]:
         "last": (_last_value(series), series.grid.start(series.last_reading or 0)),
         "peak": (forecast.mean.max(), series.grid.start(origin + int(forecast.mean.argmax()))),
         "low": (forecast.mean.min(), series.grid.start(origin + int(forecast.mean.argmin()))),
-        "outlook": pieces and figures.outlook(series, pieces, targets),
-        "by_day": pieces and figures.is_by_day(pieces),
-        "targets": targets,
+        "outlook": figures.OutlookChart(series, pieces) if pieces else None,
     }
 
 

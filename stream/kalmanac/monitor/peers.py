@@ -1,53 +1,52 @@
-"""Asks the other workers, so that any worker answers for any site."""
+"""Requests to the other workers."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Mapping
 from dataclasses import dataclass
 from http import HTTPStatus
 
 import aiohttp
 
-RELAYED = "Kalmanac-Relayed"  # Marks a question from a worker, which is never passed on.
-NOT_HERE = HTTPStatus.MISDIRECTED_REQUEST  # Between workers: "I am ready, and that site is not mine".
-NO_ANSWER = HTTPStatus.SERVICE_UNAVAILABLE
+RELAYED = "Kalmanac-Relayed"  # The header of a question from a worker, which is never passed on.
 PATIENCE_SECONDS = 5
+LONGEST_REASON = 500  # Bytes. A proxy in the way may answer with a whole page.
 
 
 @dataclass(frozen=True)
 class Answer:
     body: bytes
-    content_type: str = "text/plain"
+    content_type: str
     status: int = HTTPStatus.OK
 
     @classmethod
-    def refusal(cls, status: int, reason: str) -> "Answer":
-        return cls(reason.encode(errors="backslashreplace"), status=status)
+    def refusal(cls, reason: str, status: int = HTTPStatus.SERVICE_UNAVAILABLE) -> "Answer":
+        return cls(reason.encode(errors="backslashreplace"), "text/plain", status)
 
     @property
-    def is_from_holder(self) -> bool:
-        return self.status in (HTTPStatus.OK, HTTPStatus.NOT_FOUND)
+    def reason(self) -> str:
+        return self.body[:LONGEST_REASON].decode(errors="replace")
 
 
 class Peers:
     def __init__(self, token: str | None) -> None:
-        headers = {RELAYED: "1"} | ({"Authorization": f"Bearer {token}"} if token else {})
-        self._session = aiohttp.ClientSession(
-            headers=headers, timeout=aiohttp.ClientTimeout(PATIENCE_SECONDS)
-        )
+        self._headers = {RELAYED: "1"} | ({"Authorization": f"Bearer {token}"} if token else {})
 
-    async def close(self) -> None:
-        await self._session.close()
+    async def connect(self, _: object) -> AsyncIterator[None]:
+        """Keep connections for as long as an application runs."""
+        timeout = aiohttp.ClientTimeout(PATIENCE_SECONDS)
+        async with aiohttp.ClientSession(headers=self._headers, timeout=timeout) as self._session:
+            yield
 
     async def ask_all(self, peers: list[str], path: str) -> dict[str, Answer]:
         answers = await asyncio.gather(*(self._ask(peer, path, {}) for peer in peers))
         return dict(zip(peers, answers, strict=True))
 
-    async def ask_holder(self, peers: list[str], path: str, query: Mapping[str, str]) -> list[Answer]:
-        """The answer of the worker that holds a site, as soon as it comes, or else every answer."""
+    async def ask_any(self, peers: list[str], path: str, query: Mapping[str, str]) -> list[Answer]:
+        """The first good answer, as soon as it comes, or else every refusal."""
         questions = [asyncio.ensure_future(self._ask(peer, path, query)) for peer in peers]
         try:
             for question in asyncio.as_completed(questions):
-                if (answer := await question).is_from_holder:
+                if (answer := await question).status == HTTPStatus.OK:
                     return [answer]
             return [question.result() for question in questions]
         finally:
@@ -55,10 +54,9 @@ class Peers:
                 question.cancel()
 
     async def _ask(self, peer: str, path: str, query: Mapping[str, str]) -> Answer:
+        url = peer.rstrip("/") + path
         try:
-            async with self._session.get(
-                peer.rstrip("/") + path, params=query, allow_redirects=False
-            ) as reply:
+            async with self._session.get(url, params=query, allow_redirects=False) as reply:
                 return Answer(await reply.read(), reply.content_type, reply.status)
         except (aiohttp.ClientError, TimeoutError):
-            return Answer.refusal(NO_ANSWER, f"{peer} did not answer.")
+            return Answer.refusal(f"{peer} did not answer.")

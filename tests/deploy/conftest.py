@@ -1,0 +1,1 @@
+from services.kafka import broker, cluster  # noqa: F401

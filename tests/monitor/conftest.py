@@ -1,0 +1,1 @@
+from services.browser import browser, tab  # noqa: F401
