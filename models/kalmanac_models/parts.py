@@ -37,11 +37,12 @@ Lags = Annotated[
     about("Up to 8 lags, of at most 400 steps, at which inputs act, such as 0/1."),
 ]
 Inertia = Annotated[bool, about("true or false: whether inputs are smoothed at a fitted rate.")]
-Terms, SeasonalTerms = Annotated[int, between(0, 12)], Annotated[int, between(0, 2)]
+UpTo12 = Annotated[int, between(0, 12)]
+UpTo2 = Annotated[int, between(0, 2)]
 
 
 class Part(Struct, frozen=True, kw_only=True):
-    """One name in a spec. Its described fields are its options, and its docstring is what `kalmanac models` shows."""
+    """One name in a spec. Its described fields are its options. `kalmanac models` shows its docstring."""
 
     name: ClassVar[str]
 
@@ -93,7 +94,7 @@ class RandomWalk(Model, frozen=True):
 class Trained(Model, frozen=True, kw_only=True):
     """A model that trains itself on the site's history."""
 
-    warmup: Annotated[int, between(0, 35_040), about("Values to wait for before training, up to 35040.")] = 0
+    warmup: Annotated[int, Meta(ge=0), about("Steps to wait before the first training.")] = 0
     retrain: Annotated[
         Annotated[int, Meta(ge=0)] | None, about("Values from one training to the next; 0 trains once.")
     ] = None
@@ -125,7 +126,7 @@ class Structural(Trained, frozen=True):
         about("Harmonics of each season, from 0 to 50, such as 3/6."),
     ] = ()
     dummy: Annotated[bool, about("true or false: an effect per step, in seasons of up to 100 steps.")] = False
-    ar: Annotated[Terms | None, about("Autoregressive terms for recent departures, from 0 to 12.")] = None
+    ar: Annotated[UpTo12 | None, about("Autoregressive terms for recent departures, from 0 to 12.")] = None
     lags: Lags = (0,)
     inertia: Inertia = True
 
@@ -141,11 +142,13 @@ class Arima(Trained, frozen=True):
 
     name = "arima"
     order: Annotated[
-        tuple[Terms, SeasonalTerms, Terms] | None, about("p/d/q, such as 1/1/1, and at most 12/2/12.")
+        tuple[UpTo12, UpTo2, UpTo12] | None, about("p/d/q, such as 1/1/1, and at most 12/2/12.")
     ] = None
-    seasonal: Annotated[
-        tuple[SeasonalTerms, SeasonalTerms, SeasonalTerms], about("The season's P/D/Q, and at most 2/2/2.")
-    ] = (0, 1, 1)
+    seasonal: Annotated[tuple[UpTo2, UpTo2, UpTo2], about("The season's P/D/Q, and at most 2/2/2.")] = (
+        0,
+        1,
+        1,
+    )
     period: Annotated[
         Annotated[int, between(1, 100)] | None, about("Steps in the season, up to 100; 1 is none.")
     ] = None
@@ -293,7 +296,9 @@ class Regression(Trained, frozen=True):
         raise NotImplementedError
 
     def untrained(self, setup: Setup) -> "Trainable":
-        return (self.view or View()).apply(setup, self.regressor(), self.filter and self.filter.adaptation())
+        return (self.view or View()).apply(
+            setup, self.regressor(), self.filter.adaptation() if self.filter else None
+        )
 
 
 class Linear(Regression, frozen=True):

@@ -18,7 +18,7 @@ from msgspec.structs import FieldInfo, fields, replace
 
 from kalmanac_models import forecasters, regressors
 from kalmanac_models.forecaster import Forecaster, Setup
-from kalmanac_models.parts import PARTS, Filter, Model, Part, Regression, River, View
+from kalmanac_models.parts import PARTS, Filter, Model, Part, Regression, River, Trained, View
 
 Spec = str | Sequence[str]
 
@@ -54,15 +54,24 @@ def check(spec: Spec, stored: bool = False) -> None:
 
 
 def names() -> list[str]:
-    """The specs of every model in the papers, and of the default and the baselines. All run in the stream."""
+    """The default, the baselines and every model of the papers. All of them run in the stream."""
     regressions = [name for name, part in PARTS.items() if issubclass(part, Regression)]
-    plain = [name for name, part in PARTS.items() if issubclass(part, Model) and part is not River]
+    plain = [
+        name
+        for name, part in PARTS.items()
+        if issubclass(part, Model) and not issubclass(part, River | Regression)
+    ]
     combined = product(regressions, ["", "+ekf", "+pf"], ["", "+multicomponent", "+direct"])
-    return list(
-        dict.fromkeys(
-            [*plain[: -len(regressions)], *map("".join, combined), "mlp+differenced", "mlp+residual"]
-        )
-    )
+    return list(dict.fromkeys([*plain, *map("".join, combined), "mlp+differenced", "mlp+residual"]))
+
+
+def trained_once(spec: str, warmup: int) -> str:
+    """The same spec, but to be trained after `warmup` steps and never again."""
+    if not isinstance(_model(spec), Trained):
+        return spec
+    head, plus, rest = spec.partition("+")
+    kept = [setting for setting in head.split(":") if not setting.startswith(("warmup=", "retrain="))]
+    return ":".join([*kept, f"warmup={warmup}", "retrain=0"]) + plus + rest
 
 
 def options(part: type[Part]) -> dict[str, str]:
@@ -118,8 +127,8 @@ def _part(text: str) -> Part:
             model=given.pop("model", ""), arguments={key: _literal(value) for key, value in given.items()}
         )
     known = {field.name: field for field in fields(PARTS[name]) if _description(field)}
-    for key in sorted(given.keys() - known.keys()):
-        raise ValueError(f"{name} has no option {key!r}. {_nearest(key, known)}")
+    if (unknown := min(given.keys() - known.keys(), default=None)) is not None:
+        raise ValueError(f"{name} has no option {unknown!r}. {_nearest(unknown, known)}")
     return PARTS[name](**{key: _value(known[key], value) for key, value in given.items()})
 
 

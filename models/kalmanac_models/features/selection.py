@@ -14,13 +14,14 @@ def autocorrelation(values: Floats, lags: int) -> Floats:
     """The ACF at lags 0 to `lags`. Missing values add nothing to it."""
     centred = np.nan_to_num(values - np.nanmean(values))
     size = len(values) + lags
-    products = np.fft.irfft(np.abs(np.fft.rfft(centred, size)) ** 2, size)[: lags + 1]
-    return products / products[0] if products[0] > 0 else np.eye(lags + 1)[0]
+    products: Floats = np.fft.irfft(np.abs(np.fft.rfft(centred, size)) ** 2, size)[: lags + 1]
+    return np.asarray(products / products[0] if products[0] > 0 else np.eye(1, lags + 1)[0])
 
 
 def partial_autocorrelation(correlations: Floats) -> Floats:
     """The PACF from the ACF, by the Durbin–Levinson recursion."""
-    partials, weights, unexplained = np.eye(1, len(correlations))[0], np.zeros(0), 1.0
+    partials: Floats = np.eye(1, len(correlations))[0]
+    weights, unexplained = np.zeros(0), 1.0
     for lag in range(1, len(correlations)):
         if unexplained < EXACT:
             break

@@ -17,7 +17,7 @@ def degrees(temperature: Floats, base: float) -> Floats:
     array([[8., 0.],
            [0., 2.]])
     """
-    return np.maximum(np.array([base - temperature, temperature - base]).T, 0.0)
+    return np.array([base - temperature, temperature - base]).T.clip(min=0.0)
 
 
 def search_base(values: Floats, temperature: Floats, lag: int) -> float:

@@ -36,7 +36,7 @@ class Transfer(Stateful):
     @property
     def width(self) -> int:
         """How many of the columns, which are the last, come from inputs."""
-        return self.recent.shape[1] * len(self.lags)
+        return len(self.recent[0]) * len(self.lags)
 
     def peek(self, known: Known) -> Floats:
         """The columns for the intervals after the last one learnt."""

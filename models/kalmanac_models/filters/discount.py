@@ -64,7 +64,7 @@ class TwoDiscounts(Stateful):
         return slow_error
 
     def forecast(self, count: int, fade: float) -> tuple[Floats, Floats, Floats]:
-        """The slow part, the fast part and the variance of their sum. The fast part shrinks by `fade` each lead.
+        """The slow part, the fast part, which shrinks by `fade` each lead, and the variance of their sum.
 
         Discounting at every lead (equation 25) would make the variance explode. Each lead adds the variance
         that one discount adds instead (West and Harrison 1997, section 6.3).

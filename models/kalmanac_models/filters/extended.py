@@ -25,7 +25,7 @@ class ExtendedKalman(Stateful):
         self.drift = drift
 
     def update(self, value: float, linearise: Callable[[Floats], tuple[float, Floats]], noise: float) -> None:
-        """Take one value, which may be NaN. `linearise` gives the value that a state implies, and its Jacobian."""
+        """Take one value, or NaN. `linearise` gives the value that a state implies, and its Jacobian."""
         self.widen(self.drift)
         expected, jacobian = linearise(self.state)
         observe(self.state, self.covariance, value - expected, jacobian, noise, np.empty(len(jacobian)))

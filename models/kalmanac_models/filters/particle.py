@@ -72,7 +72,7 @@ def _wander(particles: Floats, bits: NDArray[np.uint16], normal: Floats, sd: flo
 
 @kernel
 def _weigh(log_weights: Floats, expected: Floats, value: float, noise: float, dof: float) -> None:
-    """Add each particle's log likelihood, and leave the largest weight at 1 so that they cannot all vanish."""
+    """Add each particle's log likelihood. The largest weight is left at 1, so not all can vanish."""
     if math.isinf(dof):
         for i in range(len(expected)):
             log_weights[i] -= (value - expected[i]) ** 2 / (2 * noise)

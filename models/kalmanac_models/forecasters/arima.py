@@ -1,4 +1,4 @@
-"""Seasonal ARIMA with transfer-function inputs, in state-space form (Murray 1996, sections 2.4.2 and 2.5.5)."""
+"""Seasonal ARIMA with transfer-function inputs (Murray 1996, sections 2.4.2 and 2.5.5)."""
 
 from functools import reduce
 

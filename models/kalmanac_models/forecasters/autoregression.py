@@ -1,4 +1,4 @@
-"""A series regressed on its own past, the calendar and its inputs (Nguyen and Nabney 2010; Murray 1996, chapter 4)."""
+"""A series regressed on its own past, the calendar and its inputs (Nguyen and Nabney 2010)."""
 
 import math
 
@@ -57,7 +57,7 @@ class Autoregression(Trainable):
     @property
     def needs(self) -> int:
         weeks = 4 if self.setup.step < seasons.DAY else 8
-        return max(super().needs, weeks * seasons.WEEK // self.setup.step) + self.view.targets.shape[1] - 1
+        return max(super().needs, weeks * seasons.WEEK // self.setup.step) + len(self.view.targets[0]) - 1
 
     def train(self, values: Floats, known: Known) -> None:
         self.scale = Scale(values)

@@ -1,4 +1,4 @@
-"""Any forecaster or regressor of the river library. Its state cannot be stored, so it is for backtests only."""
+"""Any forecaster or regressor of the river library. Its state cannot be stored: backtests only."""
 
 import importlib
 import inspect
@@ -19,7 +19,7 @@ WILDEST = 100.0  # Standard deviations. Gradient descent can diverge, and a fore
 
 
 def estimator(path: str, arguments: dict[str, Any]) -> Any:
-    """Make the class at a path within river, such as `time_series.HoltWinters`. A mistake is a `ValueError`."""
+    """Make the class at a path in river, like `time_series.HoltWinters`. A mistake is a `ValueError`."""
     from river import base, time_series
 
     module, _, name = path.rpartition(".")

@@ -40,23 +40,23 @@ class Trainable(Forecaster):
 class Scheduled(Forecaster):
     """Trains a model when that is due, fills in its inputs, and until then answers for it naively.
 
-    Training comes after `warmup` values and then every `retrain` values, or never again if that is 0.
+    Training comes after `warmup` steps and then every `retrain` values, or never again if that is 0.
     By default it comes as soon as it can, then whenever the history has doubled or a quarter has passed.
     """
 
-    def __init__(self, model: Trainable, warmup: int | None = None, retrain: int | None = None) -> None:
+    def __init__(self, model: Trainable, warmup: int = 0, retrain: int | None = None) -> None:
         self.model = model
         self.standby: Naive | None = Naive(model.setup)
         self.weather = Weather(model.setup)
         self.retrain = retrain
         self.seen = 0
-        self.due: int | None = max(warmup or 0, model.needs)
+        self.due: int | None = max(warmup, model.needs)
         step = model.setup.step
         years = 1 if step < seasons.DAY else 4 if step == seasons.DAY else 60
         self.window = min(max(years * seasons.YEAR // step, 2 * self.due), LONGEST_HISTORY)
 
     def learn(self, value: float, known: Known) -> None:
-        self.seen += value == value
+        self.seen += self.standby is not None or value == value  # A gap is no reason to train again.
         self._answering.learn(value, Known(known.calendar, _zero_unseen(self.weather.learn(known))))
 
     def forecast(self, known: Known) -> Prediction:
@@ -81,7 +81,6 @@ class Scheduled(Forecaster):
         self.due = None if self.retrain == 0 else self.seen + (self.retrain or usual)
 
     def revise(self, age: int, value: float, known: Known, late: bool) -> None:
-        self.seen += late
         self._answering.revise(age, value, known, late)
 
     def hasten(self) -> None:

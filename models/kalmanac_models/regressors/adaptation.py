@@ -1,4 +1,4 @@
-"""A fitted network's weights, tracked as the state of a filter (Nguyen and Nabney 2010, sections 4.2 to 4.5)."""
+"""A fitted network's weights, tracked as the state of a filter (Nguyen and Nabney 2010, section 4)."""
 
 import math
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ HASTE = 0.1  # The share of the noise by which the output may jump when the seri
 
 @dataclass(frozen=True)
 class Adaptation(Stateful):
-    """Which weights adapt, and by which filter. The paper adapts the output's bias, or an RBF's output layer."""
+    """Which weights adapt, and how. The paper adapts the output's bias, or an RBF's output layer."""
 
     all_weights: bool = False
     particles: int = 0  # With none, the filter is the extended Kalman filter.

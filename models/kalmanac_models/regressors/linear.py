@@ -1,4 +1,4 @@
-"""Linear regression, with errors of constant variance or of GARCH(1, 1) (Nguyen and Nabney 2010, A.3 and A.4)."""
+"""Linear regression, with a constant or a GARCH(1, 1) variance (Nguyen and Nabney 2010, A.3 and A.4)."""
 
 import math
 
@@ -34,12 +34,12 @@ class Linear(Regressor):
         return Fit(columns, Network([len(columns), 1], weights), variance)
 
     def _estimate(self, design: Floats, targets: Floats) -> tuple[Floats, Variance]:
-        weights = np.linalg.lstsq(design, targets)[0]
+        weights = np.asarray(np.linalg.lstsq(design, targets)[0], float)
         return weights, Variance.steady(targets - design @ weights)
 
 
 class Garch(Linear):
-    """The same inputs, with the weights and the variance's parameters fitted together by maximum likelihood."""
+    """The same inputs, with the weights and the variance fitted together by maximum likelihood."""
 
     def _estimate(self, design: Floats, targets: Floats) -> tuple[Floats, Variance]:
         weights, steady = super()._estimate(design, targets)

@@ -1,4 +1,4 @@
-"""Multi-layer perceptrons, regularised by the evidence procedure (MacKay 1992; Nguyen and Nabney 2010, A.1)."""
+"""Multi-layer perceptrons, regularised by the evidence procedure (Nguyen and Nabney 2010, A.1)."""
 
 import math
 from dataclasses import dataclass
@@ -69,7 +69,7 @@ def relevant(inputs: Floats, targets: Floats, random: np.random.Generator) -> tu
 
 
 def train(inputs: Floats, targets: Floats, hidden: tuple[int, ...], random: np.random.Generator) -> Evidence:
-    """Fit a network in which each input's weights, and each layer's other weights, decay at their own rate."""
+    """Fit a network in which the weights of each input, and of each later layer, decay at their own rate."""
     sizes = [inputs.shape[1], *hidden, 1]
     groups = _groups(sizes)
     spreads = np.concatenate(
@@ -90,7 +90,7 @@ def train(inputs: Floats, targets: Floats, hidden: tuple[int, ...], random: np.r
 
     network.weights[-sizes[-2] - 1 :] *= spread
     network.weights[-1] += centre
-    return Evidence(network, determined)
+    return Evidence(network, determined.astype(float))
 
 
 def _groups(sizes: list[int]) -> Ints:
@@ -103,7 +103,7 @@ def _groups(sizes: list[int]) -> Ints:
 
 
 def _descend(network: Network, inputs: Floats, targets: Floats, decay: Floats) -> tuple[Floats, float]:
-    """Lower the squared error plus `decay` times the squared weights. Returns the curvature, and that error."""
+    """Lower the squared error plus `decay` times the squared weights. Returns the curvature and error."""
 
     def cost(weights: Floats) -> float:
         return float(np.sum((targets - network.predict(inputs, weights)) ** 2) + decay @ weights**2)

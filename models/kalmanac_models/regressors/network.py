@@ -41,7 +41,7 @@ def roll_out(
 ) -> Floats:
     """Fill column 0 of the table from row `first` on, each value from those before it, and return them.
 
-    A value is the first of the `terms` plus the output of each network, whose inputs are the terms that follow.
+    A value is the first of the `terms` plus each network's output. The other terms are their inputs in turn.
     """
     sizes, weights = (
         np.array([each.sizes for each in networks]),
@@ -52,9 +52,9 @@ def roll_out(
 
 
 @kernel
-def _forward(sizes: Ints, radial: bool, weights: Floats, at: int, units: Floats) -> int:
-    """Given inputs at the start of `units`, add each layer after them. Reads weights from `at` to the result."""
-    below, unit = 0, sizes[0]
+def _forward(sizes: Ints, radial: bool, weights: Floats, units: Floats) -> int:
+    """Given inputs at the start of `units`, add each layer after them. Returns the count of weights read."""
+    at, below, unit = 0, 0, sizes[0]
     for layer in range(1, len(sizes)):
         count, hidden = sizes[layer - 1], layer < len(sizes) - 1
         for _ in range(sizes[layer]):
@@ -79,7 +79,7 @@ def _outputs(sizes: Ints, radial: bool, weights: Floats, inputs: Floats) -> Floa
     for row in range(len(outputs)):
         for i in range(sizes[0]):
             units[i] = inputs[row % len(inputs), i]
-        _forward(sizes, radial, weights[row // len(inputs)], np.int64(0), units)
+        _forward(sizes, radial, weights[row // len(inputs)], units)
         outputs[row] = units[-1]
     return outputs
 
@@ -91,7 +91,7 @@ def _linearise(sizes: Ints, radial: bool, weights: Floats, inputs: Floats) -> tu
     for row in range(len(inputs)):
         for i in range(len(units)):
             units[i], effects[i] = inputs[row, i] if i < sizes[0] else 0.0, 0.0
-        at = _forward(sizes, radial, weights, np.int64(0), units)
+        at = _forward(sizes, radial, weights, units)
         outputs[row], unit = units[-1], len(units)
         for layer in range(len(sizes) - 1, 0, -1):
             count = sizes[layer - 1]
@@ -124,10 +124,10 @@ def _roll_out(
             for k in range(offsets.shape[1]):
                 total += taps[term, k] * table.flat[row * table.shape[1] + offsets[term, k]]
             inputs[term] = total
-        value, term, at = inputs[0], 1, np.int64(0)
+        value, term, at = inputs[0], 1, 0
         for network in range(len(sizes)):
             for i in range(sizes[network, 0]):
                 units[i] = inputs[term + i]
-            at = _forward(sizes[network], radial, weights, at, units)
+            at += _forward(sizes[network], radial, weights[at:], units)
             value, term = value + units[sizes[network].sum() - 1], term + sizes[network, 0]
         table[row, 0] = min(max(value, low), high)

@@ -53,4 +53,4 @@ class Regressor(Stateful, ABC):
 
     @abstractmethod
     def fit(self, inputs: Floats, targets: Floats) -> Fit:
-        """Choose among the columns of `inputs` and fit them. Rows are in order of time, and of about unit size."""
+        """Choose among the columns of `inputs`, which are of about unit size. Rows are in order of time."""

@@ -1,0 +1,108 @@
+"""`kalmanac compare`."""
+
+import csv
+import math
+import sys
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from kalmanac.cli.backtest import Every, Start, Stop, prepare
+from kalmanac.cli.file_options import Files, expand
+from kalmanac.cli.options import SiteOptions, names
+from kalmanac.errors import KalmanacError
+from kalmanac.files import ReadOptions
+from kalmanac.grid import DAY
+
+if TYPE_CHECKING:
+    from kalmanac.evaluate.compare import Entry
+
+# For steps under a day, where every spec on a few years of data would take half an hour of one core.
+SHORTLIST = ("profile", "naive", "structural", "arima", "discount", "linear+ekf", "garch+ekf+multicomponent")
+
+# Each score's field, heading and format.
+SCORES = (
+    ("nmse", "NMSE", ".4f"),
+    ("mape", "MAPE %", ".2f"),
+    ("mae", "MAE", ".4g"),
+    ("improvement", "IR %", ".1f"),
+    ("sum_of_p", "SP", ".3f"),
+    ("ljung_box", "Ljung-Box p", ".3f"),
+)
+
+
+@expand
+def compare(
+    files: Files,
+    site: SiteOptions,
+    reading: ReadOptions,
+    start: Start = None,
+    stop: Stop = None,
+    every: Every = None,
+    train: Annotated[
+        int | None, typer.Option(metavar="VALUES", min=1, help="Train once, on so many first values.")
+    ] = None,
+    test: Annotated[
+        int | None, typer.Option(metavar="VALUES", min=1, help="With --train, score so many next values.")
+    ] = None,
+    skip_holidays: Annotated[
+        bool, typer.Option("--skip-holidays", help="Neither learn nor score public holidays.")
+    ] = False,
+    every_model: Annotated[
+        bool, typer.Option("--all", help="Try every spec, even at steps under a day.")
+    ] = False,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Processes; by default one a core.")
+    ] = None,
+) -> None:
+    """Rank models on your own data, each --model by itself. --step 1d or 1w aggregates the data first."""
+    from kalmanac.cli import display
+    from kalmanac.evaluate import compare as comparison
+    from kalmanac_models import specs
+
+    if (train and start) or (test and (stop or not train)):
+        raise KalmanacError(
+            "--train stands in for --from, and with it --test for --to. Pass one or the other."
+        )
+    models = list(names(site.model))
+    try:
+        specs.check(models or "naive")
+    except ValueError as error:
+        raise KalmanacError(f"--model: {error}") from None
+
+    feed, plan = prepare(files, replace(site, model=None), reading, start, stop, every)
+    [table] = feed.tables.values()
+    if every_model or not models:
+        usual = specs.names() if every_model or table.step >= DAY else SHORTLIST
+        models = list(dict.fromkeys([*models, *usual]))
+    if skip_holidays:
+        feed = comparison.without_holidays(feed, plan.series)
+    if train:
+        plan = comparison.split(feed, plan, train, test)
+    with display.progress(f"Comparing {len(models)} models") as advance:
+        entries = comparison.compare(feed, plan, models, bool(train), jobs, advance)
+    _show(entries, plan.series)
+
+
+def _show(entries: list["Entry"], series: str) -> None:
+    """A table in a terminal, and CSV in a pipe."""
+    from kalmanac.cli import display
+
+    def cells(entry: "Entry", missing: str, exact: bool) -> list[str]:
+        scores = ((getattr(entry, field), "" if exact else form) for field, _, form in SCORES)
+        return [
+            entry.spec,
+            *(missing if math.isnan(score) else format(score, form) for score, form in scores),
+            entry.note,
+        ]
+
+    if sys.stdout.isatty():
+        title = f"{series}: {len(entries[0].losses):,} origins, best first"
+        header = ["model", *(heading for _, heading, _ in SCORES), ""]
+        display.console().print(display.table(title, header, (cells(entry, "-", False) for entry in entries)))
+    else:
+        header = ["model", *(field for field, _, _ in SCORES), "note"]
+        csv.writer(sys.stdout, lineterminator="\n").writerows(
+            [header, *(cells(entry, "", True) for entry in entries)]
+        )
