@@ -19,6 +19,8 @@ SEPARATORS = {",": "CSV", ";": "CSV with semicolons", "\t": "TSV", "|": "CSV wit
 HEAD_BYTES = 2**16
 HEAD_LINES = 200
 
+_JOINED = re.compile(r"[;\t|]")
+
 
 def read_delimited(name: str, data: bytes) -> Sheet:
     check(name, data.count(b"\n"), MAX_ROWS, "rows")
@@ -40,7 +42,9 @@ def _legible(head: Iterable[str]) -> tuple[int, str]:
     for separator in SEPARATORS:
         with suppress(csv.Error):
             for row in csv.reader(lines, delimiter=separator, skipinitialspace=True):
-                cells = [cell.strip() for cell in row[:MAX_COLUMNS]] if len(row) > 1 else []
+                cells = [
+                    cell.strip() for cell in row[:MAX_COLUMNS] if len(row) > 1 and not _JOINED.search(cell)
+                ]
                 # Dates count double: decimal commas alone can make as many numbers as the true separator.
                 counts[separator] += sum(2 * is_date(cell) + is_number(cell) for cell in cells)
     best = max(counts, key=counts.__getitem__)

@@ -1,6 +1,7 @@
 """Text in any encoding, as UTF-8."""
 
 import codecs
+import re
 
 from kalmanac.errors import KalmanacError
 
@@ -11,7 +12,11 @@ MARKS = {
     codecs.BOM_UTF16_BE: "UTF-16",
 }
 HEAD = 4096
+# Byte by byte, since one edit in an old editor must not garble the rest of a UTF-8 file.
+STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 END_OF_FILE = b"\x1a"  # Left by `copy a+b` on Windows.
+
+_FOREIGN_WORD = re.compile(rb"[\x80-\xff]{4,}|(?:[\x81-\x9f][\x40-\xfc]){3,}")
 
 
 def to_utf8(name: str, data: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
@@ -24,7 +29,13 @@ def to_utf8(name: str, data: bytes, encoding: str | None) -> tuple[bytes, list[s
             raise KalmanacError(f"{name}: is not {encoding} text ({error}). Save it as UTF-8.") from None
         facts.append(encoding)
     elif not _is_utf8(data):
-        data = b"".join(map(_mended, data.splitlines(keepends=True)))
+        if (word := _FOREIGN_WORD.search(data)) and not _is_utf8(word[0]):
+            line = data.count(b"\n", 0, word.start()) + 1
+            raise KalmanacError(
+                f"{name}, line {line}: the text is neither Unicode nor Western European. Pass its "
+                "encoding, as in --encoding cp1251 or --encoding shift_jis."
+            )
+        data = data.decode(errors="surrogateescape").translate(STRAY_BYTES).encode()
         facts.append("taken as Windows-1252 (pass --encoding if names look wrong)")
     if b"\0" in data[:HEAD]:
         raise KalmanacError(f"{name}: is not a table. Give CSV, TSV, JSON Lines, Excel or Parquet.")
@@ -48,8 +59,3 @@ def _is_utf8(data: bytes) -> bool:
         return data.isascii() or bool(data.decode())
     except UnicodeDecodeError:
         return False
-
-
-def _mended(line: bytes) -> bytes:
-    """Line by line, since one edit in an old editor must not garble the rest of a UTF-8 file."""
-    return line if _is_utf8(line) else line.decode("cp1252", errors="replace").encode()

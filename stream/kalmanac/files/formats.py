@@ -36,7 +36,7 @@ def parts_of(path: str | Path, options: ReadOptions) -> list[Sheet | Log]:
             check(name, cells, MAX_CELLS, "cells")
             parts.append(part)
     if not parts:
-        raise KalmanacError(f"{name}: holds no files. Check that the export or download worked.")
+        raise KalmanacError(f"{name}: is empty. Check that the export or download worked.")
     titles = [part.name.rpartition("[")[2].removesuffix("]") for part in parts]
     if options.sheet is None or parts[0].name == name:
         return parts

@@ -1,6 +1,6 @@
 """Finding the table in a sheet: under titles, export details and group names, above a row of units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow.compute as pc
@@ -41,6 +41,16 @@ class _Row:
         return all(is_unit(word) or parse_offset(word) is not None or word[0] in "([" for word in words)
 
 
+@dataclass
+class _Block:
+    """Some rows of words, and the rows with dates or numbers that follow them."""
+
+    stack: list[int] = field(default_factory=list)
+    body: list[int] = field(default_factory=list)
+    size: int = 0  # Rows that could be observations, as `From,2019-01-01` could not.
+    timed: bool = False
+
+
 def find_tables(sheet: Sheet) -> list[Sheet]:
     """The tables of a sheet, each with its header. There are several if files were joined end to end."""
     sheet = sheet.take(
@@ -78,36 +88,39 @@ def _headed(sheet: Sheet) -> Sheet:
 
 
 def _locate(name: str, rows: list[_Row]) -> tuple[list[int], int]:
-    """The rows of words that head the most rows of data, and the first row after them."""
-    by_date = 3 * sum(row.dated and row.numbered for row in rows) > sum(row.numbered for row in rows)
-    stacks: list[list[int]] = [[]]
-    owned: list[list[int]] = [[]]
-    for index, row in enumerate(rows):
-        worded = not row.dated and (not row.numbered or row.timed or (by_date and not any(owned)))
-        if not worded and row.width > (not row.dated):
-            owned[-1].append(index)
-        elif worded and (row.width > 1 or (row.width and not row.cells[0])):
-            # Once data has begun, only a row that names a time starts a new table.
-            begun = owned[-1] and stacks[-1] and any(rows[above].timed for above in stacks[-1])
-            if begun and not row.timed and len(owned[-1]) > 1:
-                continue
-            if owned[-1]:
-                stacks.append([])
-                owned.append([])
-            stacks[-1].append(index)
-    tables = [(stack, body) for stack, body in zip(stacks, owned, strict=True) if body]
-    if not tables:
+    """The rows of words that head the table, and the first row after them."""
+    blocks = [block for block in _blocks(rows) if block.body]
+    if not blocks:
         raise NoTableError(f"{name}: has no rows of data. Give a header, then rows with a time and a number.")
-    headed = [(stack, body) for stack, body in tables if stack] or tables
-    timed = [(stack, body) for stack, body in headed if any(rows[row].timed for row in stack)]
-    stack, body = (
-        timed[0]
-        if timed and len(timed[0][1]) > 1
-        else max(reversed(timed or headed), key=lambda table: len(table[1]))
-    )
+    headed = [block for block in blocks if block.stack]
+    if not headed:
+        return [], next((row for row in blocks[0].body if rows[row].numbered), blocks[0].body[0])
+    timed = [block for block in headed if block.timed]
+    best = timed[0] if timed and timed[0].size > 1 else max(reversed(timed or headed), key=lambda b: b.size)
     # Files joined end to end repeat their header, and the first may have few rows.
-    stack, body = next(table for table in headed if not stack or rows[table[0][-1]] == rows[stack[-1]])
-    return stack, stack[-1] + 1 if stack else body[0]
+    first = next(block for block in headed if rows[block.stack[-1]] == rows[best.stack[-1]])
+    return first.stack, first.stack[-1] + 1
+
+
+def _blocks(rows: list[_Row]) -> list[_Block]:
+    by_date = 3 * sum(row.dated and row.numbered for row in rows) > sum(row.numbered for row in rows)
+    blocks = [_Block()]
+    for index, row in enumerate(rows):
+        block = blocks[-1]
+        # Headers may be numbers, such as those of meters or periods, if the rows are known by their dates.
+        numbers_allowed = row.timed or (by_date and not any(block.size for block in blocks))
+        if row.dated or (row.numbered and not numbers_allowed):
+            if row.dated or row.width > 1:
+                block.body.append(index)
+                block.size += row.numbered and (row.dated or not by_date)
+        elif row.width > 1 or (row.width and not row.cells[0]):
+            if block.timed and block.size > 1 and not row.timed:
+                continue  # A remark among the data.
+            if block.body:
+                blocks.append(block := _Block())
+            block.stack.append(index)
+            block.timed |= row.timed
+    return blocks
 
 
 def _split(sheet: Sheet) -> list[Sheet]:
@@ -121,6 +134,8 @@ def _split(sheet: Sheet) -> list[Sheet]:
         return [sheet]
     cuts = np.flatnonzero(again).tolist()
     check(sheet.name, len(cuts), MAX_PARTS, "tables")
+    if len(cuts) == len(sheet):
+        raise NoTableError(f"{sheet.name}: has only headers. Check that the export or download worked.")
     sheet.facts.append(f"{len(cuts) + 1} headers")
     parts: dict[tuple[str, ...], list[int]] = {}
     for cut, end in zip([-1, *cuts], [*cuts, len(sheet)], strict=True):

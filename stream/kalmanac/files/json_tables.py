@@ -14,7 +14,8 @@ from kalmanac.files.sheet import Sheet, gather
 
 Row = dict[str, Any]
 
-_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[{\]])')
+_REMARK = re.compile(rb"^(//|```).*", re.MULTILINE)
+_START = re.compile(rb'(?:(?://|```).*\n)*\s*(\{\s*["}]|\[\s*[{\]])')
 _ONE_TO_A_LINE = re.compile(rb"\s*\{[^\n]*\}[ \t]*\n\s*\S")
 _BLOCKS = ("minutely_15", "hourly", "daily")  # Of Open-Meteo, finest first.
 
@@ -26,6 +27,7 @@ def is_json(data: bytes) -> bool:
 def json_rows(name: str, data: bytes) -> tuple[dict[int, Row], Row]:
     """The rows by their number, and what the document says beside them."""
     check(name, data.count(b"{"), MAX_ROWS, "rows")
+    data = _REMARK.sub(b"", data)
     beside: Row = {}
     if _ONE_TO_A_LINE.match(data):
         check(name, data.count(b"\n"), MAX_ROWS, "rows")

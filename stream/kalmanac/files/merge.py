@@ -1,7 +1,9 @@
 """The observations of all files, as one table for each site."""
 
 from collections import defaultdict
+from dataclasses import replace
 from datetime import datetime
+from itertools import compress
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,6 +16,7 @@ from kalmanac.files.observations import Observations
 from kalmanac.files.options import ReadOptions
 from kalmanac.files.repeats import last_known, without_repeats
 from kalmanac.files.resample import average, find_anchor, indices, spread, starts_of, usual_step
+from kalmanac.files.spacing import is_regular
 from kalmanac.grid import DAY, MINUTE, Grid, moment, spell_duration, stamp
 from kalmanac.records import Reading
 from kalmanac_models.arrays import Floats, Ints
@@ -39,18 +42,34 @@ def _rank(series: str) -> int:
     return (*MAIN_SERIES, series).index(series)
 
 
+def _with_likely_lengths(runs: list[Observations], step: int | None) -> list[Observations]:
+    """A few scattered rows, such as corrections, have the step of their series and not their own spacing."""
+    regular = [run.issued is not None or is_regular(run.starts, run.lengths) for run in runs]
+    steps = {"demand": step, "price": step} | {
+        run.series: int(run.lengths[-1]) for run in compress(runs, regular) if run.issued is None
+    }
+    adjusted = []
+    for run, sure in zip(runs, regular, strict=True):
+        if not sure and (likely := steps.get(run.series)):
+            longest = run.lengths if len(run.lengths) > 1 else np.array([likely])
+            run = replace(run, lengths=np.minimum(longest, likely))
+        adjusted.append(run)
+    return adjusted
+
+
 class Merger:
     """Puts the runs of one site on its grid: the config's, or else that of its main series."""
 
     def __init__(self, site: str | None, runs: list[Observations], options: ReadOptions) -> None:
-        self.runs = runs
+        grid = options.grids.get(site or "")
+        self.runs = runs = _with_likely_lengths(runs, grid.step if grid else options.step)
         self.notes: list[str] = []
         self.warnings: list[str] = []
         ranked = sorted(
             runs, key=lambda run: (run.issued is not None, np.isnan(run.values).all(), _rank(run.series))
         )
         self.timezone = next((run.source.timezone for run in ranked if run.source.timezone), None)
-        if grid := options.grids.get(site or ""):
+        if grid:
             self.grid = grid
             self.anchor: datetime = (
                 grid.anchor.replace(tzinfo=None) if grid.anchor.tzinfo is grid.zone else grid.anchor

@@ -28,8 +28,17 @@ def series_name(header: str) -> str:
     >>> series_name("Wind Speed (m/s) ")
     'wind_speed'
     """
-    words = re.findall(r"[^\W_]+", _BRACKETED_UNIT.sub(" ", plain(header)).lower())
+    words = re.findall(r"[^\W_]+", without_unit(header).lower())
     return "_".join(words)[:MAX_NAME_CHARACTERS]
+
+
+def without_unit(header: str) -> str:
+    return _BRACKETED_UNIT.sub(" ", plain(header)).strip()
+
+
+def label_key(label: str) -> str:
+    """What the name of a site keeps through slips of typing. Punctuation within it tells names apart."""
+    return plain(label).casefold().strip(". ")
 
 
 def is_unit(text: str) -> bool:

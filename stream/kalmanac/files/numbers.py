@@ -81,7 +81,8 @@ class Candidates:
     @property
     def evident(self) -> Floats:
         """The values, with a point for the decimal mark where either would do."""
-        return np.where(np.isnan(self.point), self.comma, self.point)
+        values = np.where(np.isnan(self.point), self.comma, self.point)
+        return np.where(np.isinf(values), np.nan, values)
 
     @property
     def ambiguous(self) -> Mask:

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from kalmanac.files.cells import Mask, distinct, filled, quote
+from kalmanac.files.cells import Mask, filled, quote
 from kalmanac.files.layout import Layout
 from kalmanac.files.names import in_fahrenheit, key, series_name
 from kalmanac.files.numbers import read_numbers
@@ -46,8 +46,8 @@ class Observations:
 
 def observe(layout: Layout, options: ReadOptions, zone: tzinfo, source: Source) -> list[Observations]:
     """`zone` is that of the sites that `options` does not describe."""
-    sites, codes = _labels(layout, "site" if "site" in layout.roles else "region")
-    zones = [options.grids[site].zone.key if site and site in options.grids else None for site in sites]
+    sites, codes = layout.sheet.labels(layout.roles.get("site", layout.roles.get("region")))
+    zones = [options.grids[site].zone.key if site in options.grids else None for site in sites]
     found = []
     for own in dict.fromkeys(zones):
         rows = np.array([other == own for other in zones])[codes]
@@ -67,17 +67,11 @@ def _observe(layout: Layout, options: ReadOptions, zone: tzinfo, source: Source)
     valued = np.any([~np.isnan(values) for values in numbers.values()], axis=0)
     significant = np.any([np.abs(values) > 0 for values in numbers.values()], axis=0)
 
-    sites, site_codes = _labels(layout, "site")
-    regions, region_codes = _labels(layout, "region")
-    labels, label_codes = _labels(layout, "series" if not layout.series else "")
+    sites, site_codes = sheet.labels(roles.get("site"))
+    regions, region_codes = sheet.labels(roles.get("region"))
+    labels, label_codes = sheet.labels(None if layout.series else roles["series"])
     issues = timing.instants(roles["issued"]) if "issued" in roles else np.full(len(sheet), np.nan)
     groups = _combine(site_codes, region_codes, label_codes, np.unique(issues, return_inverse=True)[1])
-    sheet.facts.append(
-        "times from "
-        + " and ".join(
-            quote(sheet.header[roles[role]]) for role in ("time", "clock", "period") if role in roles
-        )
-    )
     intervals = timing.intervals(groups, valued, significant)
     _check_labels(layout, intervals.rows, valued)
 
@@ -85,7 +79,7 @@ def _observe(layout: Layout, options: ReadOptions, zone: tzinfo, source: Source)
     found = []
     for part in rows_by(groups[intervals.rows]) if len(intervals.rows) else ():
         rows = intervals.rows[part]
-        first, label = rows[0], labels[label_codes[rows[0]]] or ""
+        first, label = rows[0], labels[label_codes[rows[0]]]
         region = regions[region_codes[first]] or (layout.convention.region if layout.convention else None)
         issued = None if np.isnan(issues[first]) else int(issues[first])
         timed = intervals.starts[part], intervals.lengths[part]
@@ -97,22 +91,11 @@ def _observe(layout: Layout, options: ReadOptions, zone: tzinfo, source: Source)
                 sheet.facts.append("°F turned into °C")
                 values = np.round((values - 32) / 1.8, 4)
             if name:
-                site = sites[site_codes[first]]
+                site = sites[site_codes[first]] or None
                 found.append(
                     Observations(source, site, region, name, issued, *timed, values, sheet.lines[rows])
                 )
     return found
-
-
-def _labels(layout: Layout, role: str) -> tuple[list[str | None], Ints]:
-    """The texts of a column, and each row's place among them. Spellings that differ in case are one."""
-    if role not in layout.roles:
-        return [None], np.zeros(len(layout.sheet), np.int64)
-    texts, codes = distinct(layout.sheet.columns[layout.roles[role]])
-    usual: dict[str, int] = {}
-    for code in np.argsort(-np.bincount(codes), kind="stable").tolist():
-        usual.setdefault(texts[code].casefold(), code)
-    return [text or None for text in texts], np.array([usual[text.casefold()] for text in texts])[codes]
 
 
 def _combine(*codes: Ints) -> Ints:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from kalmanac.files.cells import distinct, matches
 from kalmanac.files.names import series_name
-from kalmanac.files.numbers import Candidates
+from kalmanac.files.numbers import Candidates, is_numeric
 from kalmanac.files.sheet import Sheet
 from kalmanac.files.zones import SEASONAL, fixed_zone
 from kalmanac.grid import HOUR
@@ -121,13 +121,14 @@ def open_meteo(sheet: Sheet) -> Convention | None:
     blocks = (dict(zip(map(series_name, names), values, strict=True)) for names, values in pairs)
     block = next((block for block in blocks if "utc_offset_seconds" in block), {})
     offset = re.fullmatch(r"(-?\d{1,2}[,. ]?\d{3}|0)([.,]0+)?", block.get("utc_offset_seconds", ""))
-    series = {
-        re.sub(r"^temperature_2m(_mean)?$", "temperature", name): column
-        for column, header in enumerate(sheet.header)
-        if (name := series_name(re.sub(r"\(.*", "", header))) not in ("", "time", "location_id")
-    }
     if not offset and "temperature2m" not in sheet.keys:
         return None
+    names = [series_name(header.partition("(")[0]) for header in sheet.header]
+    series = {
+        re.sub(r"^temperature_2m(_mean)?$", "temperature", name): column
+        for column, name in enumerate(names)
+        if name not in ("", "time", "location_id") and is_numeric(sheet, column)
+    }
     clock = fixed_zone(int(re.sub("[,. ]", "", offset[1]))) if offset else None
     zone = block.get("timezone", "")
     known = "/" in zone and zone in available_timezones()

@@ -16,7 +16,7 @@ from kalmanac.files.formats import Log, parts_of
 from kalmanac.files.header import NoTableError, find_tables
 from kalmanac.files.layout import Layout, find_layout
 from kalmanac.files.merge import Merger, by_site
-from kalmanac.files.names import key
+from kalmanac.files.names import key, label_key
 from kalmanac.files.observations import Observations, Source, observe
 from kalmanac.files.options import ReadOptions
 from kalmanac.files.sheet import Sheet
@@ -104,6 +104,12 @@ class _Reader:
         dataset = self.dataset
         sites = by_site(self.runs, self.options.site)
         named = {*sites, *(record.site for record in [*dataset.records, *self.targets])} - {"", None}
+        spellings: dict[str, str] = {}
+        for site in sorted(filter(None, named)):
+            if (other := spellings.setdefault(label_key(site), site)) != site:
+                dataset.warn(
+                    [f"{quote(other)} and {quote(site)} are two sites. If they are one, spell it one way."]
+                )
         home = self.options.site or (named.pop() if len(named) == 1 else None)
         mergers = {site or home: Merger(site or home, runs, self.options) for site, runs in sites.items()}
         for site, merger in mergers.items():

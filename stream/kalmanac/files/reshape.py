@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kalmanac.files.cells import cells_of, filled
+from kalmanac.files.names import without_unit
 from kalmanac.files.sheet import Sheet
 from kalmanac.files.stamps import is_clock, is_date, parse_clock
 
@@ -57,7 +58,7 @@ def melt_days(sheet: Sheet) -> Sheet | None:
 
 
 def _clock_slots(header: list[str]) -> dict[int, str]:
-    found = {column: _CLOCKED.fullmatch(text) for column, text in enumerate(header)}
+    found = {column: _CLOCKED.fullmatch(without_unit(text)) for column, text in enumerate(header)}
     slots = {column: match[1] for column, match in found.items() if match and is_clock(match[1])}
     if len(slots) not in SLOT_COUNTS:
         return {}
@@ -71,7 +72,7 @@ def _clock_slots(header: list[str]) -> dict[int, str]:
 def _numbered_slots(header: list[str]) -> dict[int, str]:
     runs: dict[str, dict[int, int]] = {}
     for column, text in enumerate(header):
-        if match := _NUMBERED.fullmatch(text.lower()):
+        if match := _NUMBERED.fullmatch(without_unit(text).lower()):
             runs.setdefault(match[1], {})[column] = int(match[2])
     for run in runs.values():
         first = min(run.values())

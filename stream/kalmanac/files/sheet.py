@@ -4,14 +4,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, zip_longest
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
 
 from kalmanac.errors import KalmanacError
-from kalmanac.files.cells import Cells, Mask, cells_of, filled, quote
+from kalmanac.files.cells import Cells, Mask, cells_of, distinct, filled, quote
 from kalmanac.files.limits import check_shape
-from kalmanac.files.names import key
+from kalmanac.files.names import key, label_key
 from kalmanac_models.arrays import Ints
 
 BATCH = 512  # Rows held as Python objects at a time: few enough to stay in the processor's cache.
@@ -75,6 +76,24 @@ class Sheet:
         if count := np.count_nonzero(rows):
             others = f" The same goes for {count - 1:,} more." if count > 1 else ""
             self.warnings.append(f"{self.error(rows, column, cause)}{others}")
+
+    def leave_out(self, rows: Mask, lack: str) -> None:
+        if rows.any():
+            first = next(column for column, cell in enumerate(self.row(int(rows.argmax()))) if cell)
+            self.warn(rows, first, f"starts a row with no {lack}, which is left out.")
+
+    def labels(self, column: int | None) -> tuple[list[str], Ints]:
+        """The names in a column and each row's place among them. A name's usual spelling stands for all."""
+        if column is None:
+            return [""], np.zeros(len(self), np.int64)
+        texts, codes = distinct(self.columns[column])
+        usual: dict[str, int] = {}
+        for code in np.argsort(-np.bincount(codes), kind="stable").tolist():
+            usual.setdefault(label_key(texts[code]), code)
+        if len(usual) < len(texts):
+            self.facts.append(f"spellings of one name under {quote(self.header[column])} joined")
+        places = np.array([usual[label_key(text)] for text in texts])
+        return [normalize("NFC", text) for text in texts], places[codes]
 
 
 def gather(name: str, rows: Iterable[Sequence[str]]) -> list[Cells]:

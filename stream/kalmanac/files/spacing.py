@@ -10,6 +10,7 @@ DEFAULT_STEP = 30 * MINUTE
 CALENDAR = {DAY: HOUR, WEEK: HOUR, MONTH: 3 * DAY, 3 * MONTH: 3 * DAY, 12 * MONTH: 2 * DAY}
 JITTER = 15  # Seconds by which a logger's stamps may wander from whole minutes.
 COMMON = 0.1  # A gap that is rarer than this comes from stray rows.
+FEW = 3
 RUN = 48  # Equal gaps in a row that show a change of step, as against missing rows.
 
 
@@ -31,6 +32,13 @@ def lengths_of(times: Ints, groups: Ints, fallback: int, *, ends: bool = False) 
             lengths[rows] = _lengths(nominal(np.diff(unique)))[codes]
     known = lengths[lengths > 0]
     return np.where(lengths > 0, lengths, known.min() if len(known) else fallback)
+
+
+def is_regular(starts: Ints, lengths: Ints) -> bool:
+    """Whether enough rows follow one another for their spacing to be a step, and not mere chance."""
+    unique, firsts = np.unique(starts, return_index=True)
+    adjoining = np.count_nonzero(nominal(np.diff(unique)) == lengths[firsts][:-1])
+    return bool(adjoining >= max(FEW, len(unique) // 3))
 
 
 def rows_by(groups: Ints) -> list[Ints]:

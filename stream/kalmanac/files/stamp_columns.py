@@ -18,7 +18,7 @@ EARLIEST, LATEST = ((date(year, 1, 1) - date(1970, 1, 1)).days * DAY for year in
 SERIAL_OF_1970 = 25569
 SERIALS = 10_000, 100_000  # 1927 to 2173.
 EPOCHS = 1e8, 1e10  # 1973 to 2286, in seconds.
-MAX_OFFSETS = 2  # Winter and summer. With more, what follows a dash is the end of a range.
+PROBES = 200
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,7 @@ def read_stamps(
     if is_numeric(sheet, column):
         return _numbered(sheet, column)
     texts, codes = distinct(cells)
-    dashed = cells.filter(matches(cells, r"\d:\d\d-\d\d?:\d\d(:\d\d)?$")).unique().to_pylist()
-    tight = len({text.rpartition("-")[2] for text in dashed}) > MAX_OFFSETS or not split_stamp(texts[0])[0]
+    tight = not split_stamp(texts[0])[0] or _dash_means_until(texts[:PROBES])
     ranged = tight or matches(cells, " (-|to|bis) |–").any()
     ranges = [split_range(text, tight) for text in texts] if ranged else []
     starts = _parse([start for start, _ in ranges] or texts)[codes]
@@ -72,8 +71,8 @@ def read_stamps(
 
 
 def _standard(cells: Cells) -> Stamps | None:
-    """The quick way, for a column that is ISO 8601 throughout and cannot be one of ranges."""
-    if matches(cells[:1], r"[T ]\d\d:\d\d-")[0]:
+    """The quick way, for a column that is ISO 8601 throughout."""
+    if _dash_means_until(cells[:PROBES].to_pylist()):
         return None
     for zone, offset in (("UTC", 0.0), (None, np.nan)):
         with suppress(pa.ArrowInvalid):
@@ -81,6 +80,13 @@ def _standard(cells: Cells) -> Stamps | None:
                 microseconds = part.cast(pa.timestamp("us", zone)).cast(pa.int64()).to_numpy()
             return Stamps.at(np.round(microseconds / 1e6), offset)
     return None
+
+
+def _dash_means_until(texts: list[str]) -> bool:
+    """In `13:00-13:30` and its like, an end keeps its distance from the start, and an offset stays put."""
+    pairs = [(split_stamp(start)[1], end) for start, end in map(split_range, texts) if end]
+    distances = {(parse_clock(end)[0] - parse_clock(start)[0]) % DAY for start, end in pairs}
+    return len({end for _, end in pairs}) > len(distances)
 
 
 def _parse(texts: list[str]) -> Floats:

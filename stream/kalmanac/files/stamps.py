@@ -25,8 +25,8 @@ _MONTHS = {
     for number, name in enumerate(names.split(), 1)
     for length in (3, 4, None)
 }
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
-_DATE_PART = re.compile(r"q[1-4]|w\d\d|\d+(?=(?:st|nd|rd|th)\b)|\d+|(?!(?:st|nd|rd|th)\b)[^\W\d]+")
+_ORNAMENT = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +|(?<=\d)(st|nd|rd|th)\b")
+_DATE_PART = re.compile(r"q[1-4]|w\d\d|\d+|[^\W\d]+")
 _DATE_SHAPE = re.compile(r"\w[\w\-/., ]*")
 _CLOCK_START = re.compile(
     r"(?<=\d)T(?=\d\d)|(?:^|[T ,_-]+)(?=\d\d?(?::\d\d|\.\d\d(?:\.\d\d)?$| ?[AaPp][Mm]$))"
@@ -73,7 +73,7 @@ def parse_clock(text: str) -> tuple[float, float]:
 @lru_cache(maxsize=2**12)
 def parse_date(text: str) -> tuple[float, float]:
     """Midnight of a date if its day comes first, and if its month does. Most spellings give one answer."""
-    text = _WEEKDAY.sub("", text.lower())
+    text = _ORNAMENT.sub("", text.lower())
     if len(text) > MAX_LENGTH or not _DATE_SHAPE.fullmatch(text):
         return NOTHING
     parts = _DATE_PART.findall(text)

@@ -34,10 +34,8 @@ def read_targets(layout: Layout, options: ReadOptions, zone: tzinfo) -> list[Tar
     """The targets, with an empty site where the table gives none."""
     sheet, roles = layout.sheet, layout.roles
     stated = filled(sheet.columns[roles["kind"]]) | matches(sheet.columns[roles["start"]], r"\d")
-    if not stated.all():
-        first = next(place for place, cell in enumerate(sheet.row(int(stated.argmin()))) if cell)
-        sheet.warn(~stated, first, "starts a row with no target, which is left out.")
-        sheet = sheet.take(stated)
+    sheet.leave_out(~stated, "target")
+    sheet = sheet.take(stated)
     if not len(sheet):
         return []
     if (unknown := ~matches(sheet.columns[roles["kind"]], "^(total|mean|point)$")).any():
@@ -45,9 +43,11 @@ def read_targets(layout: Layout, options: ReadOptions, zone: tzinfo) -> list[Tar
     timing = Timing(Layout(sheet, roles, {}, None), options, zone)
     times = {name: timing.instants(roles[name]) for name in ("start", "end", "issued") if name in roles}
     numbers = read_numbers(sheet, [roles[name] for name in ("value", "sd") if name in roles], options.decimal)
+    labels = {name: sheet.labels(roles[name]) for name in ("site", "source") if name in roles}
     targets = []
     for row in range(len(sheet)):
         fields: dict[str, Any] = {name: sheet.cell(row, column) for name, column in roles.items()}
+        fields |= {name: texts[codes[row]] for name, (texts, codes) in labels.items()}
         written = {name for name, text in fields.items() if text}
         fields |= {name: float(numbers[column][row]) for name, column in roles.items() if column in numbers}
         fields |= {name: moment(int(values[row])) for name, values in times.items() if name in written}

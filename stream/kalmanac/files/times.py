@@ -37,6 +37,7 @@ class Timing:
         self.sheet, self.roles, self.convention = layout.sheet, layout.roles, layout.convention
         self.options = options
         self.site_zone = site_zone
+        self.columns = [self.roles[role] for role in ("time", "clock", "period") if role in self.roles]
 
     def instants(self, column: int) -> Floats:
         """A column of single moments, such as those of issue. NaN where a cell is empty."""
@@ -52,6 +53,8 @@ class Timing:
     def intervals(self, groups: Ints, valued: Mask, significant: Mask) -> Intervals:
         """The rows of a group are one run of times. Rows are `significant` if a value is not zero."""
         column = self.roles["time"]
+        headers = " and ".join(quote(self.sheet.header[column]) for column in self.columns)
+        self.sheet.facts.append(f"times from {headers}")
         stamps, periods = self._stamps()
         readable = ~np.isnan(stamps.wall if periods is None else stamps.day + periods)
         self._leave_out(~readable, valued)
@@ -104,21 +107,19 @@ class Timing:
 
     def _leave_out(self, unread: Mask, valued: Mask) -> None:
         """Footers and totals go with a word. A row of data whose time is mistyped stops the reading."""
-        column = self.roles["time"]
-        for other in (self.roles.get("clock", self.roles.get("period", column)), column):
-            mistyped = unread & valued & matches(self.sheet.columns[other], r"^\d")
-            if mistyped.any() or unread.all():
-                rows = mistyped if mistyped.any() else unread
-                when = [column, other] if other != column else [column]
-                text = " ".join(self.sheet.cell(int(rows.argmax()), part) for part in when)
-                place = self.sheet.place(int(rows.argmax()))
-                raise KalmanacError(
-                    f"{place}: {quote(text)} is not a time. Write it like 2019-01-31T23:30:00Z, or name "
-                    "another column with --time-column."
-                )
-        if unread.any():
-            first = next(place for place, cell in enumerate(self.sheet.row(int(unread.argmax()))) if cell)
-            self.sheet.warn(unread, first, "starts a row with no time, which is left out.")
+        if not unread.any():
+            return
+        sheet = self.sheet
+        dates, times = sheet.columns[self.columns[0]], sheet.columns[self.columns[-1]]
+        meant = matches(dates, r"^\d|\d{4}") | (~filled(dates) & matches(times, r"^\d+:"))
+        if (mistyped := unread if unread.all() else unread & valued & meant).any():
+            row = int(mistyped.argmax())
+            text = " and ".join(quote(sheet.cell(row, column)) for column in self.columns)
+            raise KalmanacError(
+                f"{sheet.place(row)}: no time can be made of {text}. Correct it, or name another column "
+                "with --time-column."
+            )
+        sheet.leave_out(unread, "time")
 
     def _zone(self, sheet: Sheet, columns: list[int], naive: Mask, dates: bool = False) -> tzinfo:
         declared = [zone_in(sheet.header[column]) for column in columns]
@@ -139,7 +140,7 @@ class Timing:
         return zone
 
     def _stamped(self, sheet: Sheet, stamps: Stamps, groups: Ints) -> tuple[Ints, Ints, Mask]:
-        columns = [self.roles[role] for role in ("time", "clock", "period") if role in self.roles]
+        columns = self.columns
         clock = _midnight_last(stamps.day, stamps.clock)
         wall, naive = (stamps.day + clock).astype(np.int64), np.isnan(stamps.offset)
         dates = bool(naive.all()) and not clock.any()

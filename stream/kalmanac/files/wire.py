@@ -19,18 +19,21 @@ _RECORD_START = re.compile(rb'\{\s*"(type|site|series|time|values?|issued|kind|s
 
 def stream(file: BufferedReader, site: str | None = None) -> Iterator[Record | Rejected] | None:
     """Records as their lines arrive, or None, with nothing consumed, if the file holds something else."""
-    if not is_wire(file.peek(HEAD_BYTES)):
+    if (head := file.peek(HEAD_BYTES)) and not is_wire(head, site):
         return None
     return (record for _, record in read_wire(lines_of(file), site))
 
 
-def is_wire(data: bytes) -> bool:
+def is_wire(data: bytes, site: str | None = None) -> bool:
     """Whether a file starts with records, as against a table that happens to be in JSON."""
     lines = [_trimmed(line) for line in data[:HEAD_BYTES].split(b"\n")[:HEAD_LINES]]
     objects = [fields for line in lines if (fields := _object(line))]
     if not objects:  # All that has arrived is broken or cut short.
-        return any(_RECORD_START.match(line) for line in lines[:1])
-    return not lines[0].startswith(b"[") and any(map(is_record, objects))
+        whole = len(lines) > 1 and lines[0].startswith(b"{") and not lines[0].endswith((b"{", b"[", b","))
+        return whole or bool(_RECORD_START.match(lines[0]))
+    return not lines[0].startswith(b"[") and any(
+        is_record(fields) or (site and "series" in fields) for fields in objects
+    )
 
 
 def is_record(fields: dict[str, object]) -> bool:

@@ -33,7 +33,7 @@ def read_workbook(name: str, data: bytes) -> Iterator[Sheet]:
                 columns = gather(label, ([text_of(value) for value in row] for row in rows))
                 form = "Excel" if tab.visible == SheetVisibleEnum.Visible else "a hidden Excel sheet"
                 yield Sheet(label, columns, np.arange(1, len(rows) + 1), facts=[form])
-    except (CalamineError, BadZipFile, zlib.error, OSError, EOFError, RuntimeError) as error:
+    except (CalamineError, BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError) as error:
         raise KalmanacError(
             f"{name}: the workbook cannot be read ({error}). Save it again, without a password."
         ) from None
