@@ -51,7 +51,7 @@ def test_the_next_snapshot_deletes_whatever_a_crash_left():
     log = []
     for kept in (1, 2, 3, 1, 4, None):
         changelog = opened(log)
-        changelog.load("a")
+        assert changelog.sites() == (["a"] if changelog.load("a") else [])
         changelog.replace("a", NEW)
         log += sent(changelog)[:kept]
     assert len(compacted(log)) == 3
@@ -76,12 +76,16 @@ def test_state_from_a_later_version_is_refused():
         opened([message._replace(key=message.key.replace(b"first", b"delta"))])
 
 
-def test_added_partitions_are_refused():
+def test_after_partitions_are_added_state_can_be_exported_but_not_used():
     site = next(name for name in "abcdef" if murmur2(name.encode()) % 2)
     changelog = opened([])
     changelog.replace(site, b"snapshot")
+    [message], wider = sent(changelog), Changelog("changelog", 2)
+    wider.hold([0, 1])
+    wider.restore(message.partition, 0, message.key, message.value)
+    assert wider.load(site) == (b"snapshot", [])
     with pytest.raises(KalmanacError, match="fewer partitions"):
-        opened(sent(changelog), partitions=2)
+        wider.take_over()
 
 
 @pytest.mark.parametrize(("zombie_every", "heir_every"), [(1000, 1000), (5, 1000), (1000, 5), (5, 5)])

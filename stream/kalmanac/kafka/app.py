@@ -77,5 +77,6 @@ class App(faust.App):  # type: ignore[misc]
             self._crash(error)
 
     def _crash(self, reason: BaseException) -> None:
-        if not self.failure.done():
-            self.failure.set_exception(reason)
+        """Faust's services, in any thread, end up here when they fail."""
+        failure = self.failure
+        failure.get_loop().call_soon_threadsafe(lambda: failure.done() or failure.set_exception(reason))

@@ -38,7 +38,7 @@ class Partition:
     sites: dict[str, dict[Key, bytes]] = field(default_factory=dict)
     offset: int = -1  # Every record up to this one is reflected in `sites`.
     serial: int = 0
-    fault: str | None = None
+    unknown: int | None = None  # The offset of a record that made no sense.
 
 
 class Changelog:
@@ -55,16 +55,17 @@ class Changelog:
     # What the engine calls.
 
     def sites(self) -> list[str]:
-        return sorted(site for partition in self.held.values() for site in partition.sites)
+        return sorted(
+            site for held in self.held.values() for site, parts in held.sites.items() if _exists(parts)
+        )
 
     def load(self, site: str) -> tuple[bytes, list[bytes]] | None:
-        partition = self.held.get(home(site, self.partitions))
-        parts = partition.sites.get(site, {}) if partition else {}
+        parts = next((held.sites[site] for held in self.held.values() if site in held.sites), {})
+        if not _exists(parts):
+            return None
         writes = _whole_writes(parts)
         snapshot = max((key for key in writes if key.kind != JOURNAL), default=None)
         if snapshot is None:
-            if all(key.kind == FIRST for key in parts):
-                return None  # Nothing, or what a crash left of a new site, whose records are read again.
             raise self._damage(site)
         journal = [b"".join(writes[key]) for key in writes if key > snapshot]
         try:
@@ -79,7 +80,7 @@ class Changelog:
     def replace(self, site: str, snapshot: bytes) -> None:
         number = home(site, self.partitions)
         old = self.held[number].sites.pop(site, {})
-        kind = SNAPSHOT if _whole_writes(old) else FIRST
+        kind = SNAPSHOT if _exists(old) else FIRST
         self._write(site, kind, bytes(cramjam.zstd.compress(snapshot, level=1)))
         self._deletions += [Message(self.topic, msgspec.json.encode(key), None, number) for key in old]
 
@@ -99,25 +100,33 @@ class Changelog:
         except ValueError:
             key = None
         if key is None or key.kind not in (FIRST, SNAPSHOT, JOURNAL):
-            partition.fault = f"offset {offset} is not state that this version knows. Upgrade kalmanac."
-        elif home(key.site, self.partitions) != number:
-            partition.fault = (
-                f"site {key.site!r} was stored when the topic had fewer partitions. Export the state, and "
-                "import it under a new kafka.prefix."
-            )
+            partition.unknown = offset  # Faust swallows whatever is raised here.
+            return
+        partition.serial = max(partition.serial, key.serial)
+        self._stale.add(key.site)
+        if value is None:
+            partition.sites.get(key.site, {}).pop(key, None)
         else:
-            partition.serial = max(partition.serial, key.serial)
-            self._stale.add(key.site)
-            if value is None:
-                partition.sites.get(key.site, {}).pop(key, None)
-            else:
-                partition.sites.setdefault(key.site, {})[key] = value
+            partition.sites.setdefault(key.site, {})[key] = value
+
+    def check(self) -> None:
+        """Refuse partitions that were not wholly understood."""
+        for number, partition in self.held.items():
+            if partition.unknown is not None:
+                raise KalmanacError(
+                    f"{self.topic}, partition {number}, offset {partition.unknown}: this is not state that "
+                    "this release knows. Upgrade kalmanac."
+                )
 
     def take_over(self) -> None:
         """Get ready to write, once the partitions are read."""
+        self.check()
         for number, partition in self.held.items():
-            if partition.fault:
-                raise KalmanacError(f"{self.topic}, partition {number}: {partition.fault}")
+            if any(home(site, self.partitions) != number for site in partition.sites):
+                raise KalmanacError(
+                    f"{self.topic}: sites were stored when it had fewer partitions. Export them with "
+                    "`kalmanac state export`, and import them under a new kafka.prefix."
+                )
             partition.serial = max(partition.serial + SERIAL_LEAP, time.time_ns())
 
     def stale(self) -> set[str]:
@@ -154,6 +163,11 @@ class Changelog:
             f"{self.topic}: the state of site {site!r} is damaged. Import an earlier export of it with "
             "`kalmanac state import`, or start under a new kafka.prefix and publish the history again."
         )
+
+
+def _exists(parts: dict[Key, bytes]) -> bool:
+    """A crash can leave part of a new site's first snapshot. That site's records are simply read again."""
+    return any(key.kind != FIRST for key in parts) or bool(_whole_writes(parts))
 
 
 def _whole_writes(parts: dict[Key, bytes]) -> dict[Key, list[bytes]]:

@@ -10,7 +10,7 @@ from kalmanac.kafka.connection import connect, read
 from kalmanac.kafka.topics import prepare
 from kalmanac.records import OUTPUT_TOPICS, Record, Rejected, encode, topic_of
 
-UNACKNOWLEDGED = 10_000  # Records. The producer has no bound of its own.
+UNACKNOWLEDGED = 1000  # Records. So few that no topic falls behind the others by `kafka.settle`.
 
 
 def publish(settings: KafkaSettings, records: Iterable[Record | Rejected]) -> Counter[str]:

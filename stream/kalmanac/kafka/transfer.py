@@ -23,7 +23,9 @@ def open_store(settings: KafkaSettings, *, write: bool = False) -> Iterator[Chan
         _refuse_while_working(settings)
     for message in read(settings, topic.name, topic.partitions):
         changelog.restore(message.partition, message.offset, message.key, message.value)
-    changelog.take_over()
+    changelog.check()
+    if write:
+        changelog.take_over()
     yield changelog
     if write:
         _refuse_while_working(settings)
