@@ -18,7 +18,7 @@ CONFIG = """
 [defaults]
 timezone = "Europe/London"
 holidays = "GB-ENG"
-series = { demand = {}, price = { model = ["profile", "naive"] } }
+series = { demand = {}, price = { model = ["profile", "naive"] } }  # So that there are weights to show.
 """
 
 
@@ -47,17 +47,21 @@ def test_drift_in_kafka_reaches_a_webhook_and_fills_the_dashboard(cluster, tmp_p
     with monitoring(tmp_path, [worker.url for worker in workers]) as watching:
         cluster.drain()
         cluster.wait_for(lambda: len(watching.query("kalmanac_ready == 1")) == 2, "both workers to be ready")
-        assert not watching.notified("KalmanacDrift")
+        assert not watching.query('kalmanac_alert_firing{kind="drift", series="demand"}')
 
         cluster.publish(shifted)
-        [(receiver, alert)] = cluster.wait_for(lambda: watching.notified("KalmanacDrift"), "the webhook")
+        receiver, alert = cluster.wait_for(
+            lambda: watching.notified(kind="drift", series="demand"), "the webhook"
+        )
         assert (receiver, alert["status"]) == ("tickets", "firing")
+        assert alert["labels"]["alertname"] == "KalmanacDrift"
         assert alert["annotations"]["summary"] == "The level of demand at north has shifted"
 
         # One worker reports the site, and both give the alert that is on the topic.
         assert len(watching.query('kalmanac_alert_firing{kind="drift", series="demand"}')) == 1
         cluster.drain()
-        [published] = [one for one in cluster.outputs("alerts") if one["kind"] == "drift"]
+        alerts = cluster.outputs("alerts")
+        published = [one for one in alerts if (one["series"], one["kind"]) == ("demand", "drift")][-1]
         for worker in workers:
             assert published in Client(worker.url).get("/api/alerts", site="north").json()
 

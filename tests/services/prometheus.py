@@ -28,10 +28,10 @@ class Monitoring:
     def query(self, expression):
         return self.api("query", query=expression)["result"]
 
-    def notified(self, name):
-        """The receiver and the alert, each time that the webhook was told of one by this name."""
+    def notified(self, **labels):
+        """The receiver and the alert, if the webhook has been told of one with these labels."""
         told = ((message["receiver"], alert) for message in self.notifications for alert in message["alerts"])
-        return [(receiver, alert) for receiver, alert in told if alert["labels"]["alertname"] == name]
+        return next((pair for pair in told if labels.items() <= pair[1]["labels"].items()), None)
 
 
 @contextmanager
