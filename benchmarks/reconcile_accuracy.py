@@ -2,14 +2,13 @@
 
     python benchmarks/reconcile_accuracy.py daily FILE --timezone ZONE --holidays REGION --from TIME --to TIME
     python benchmarks/reconcile_accuracy.py monthly FILE --timezone ZONE --holidays REGION --from TIME
-    python benchmarks/reconcile_accuracy.py weekly FILE --timezone ZONE
+    python benchmarks/reconcile_accuracy.py weekly FILE --timezone ZONE --model SPEC
 
 FILE has half-hourly `demand`, and for `daily` also `temperature`. It exits 1 if a figure misses its bar.
 """
 
 import argparse
 import sys
-from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from itertools import pairwise
@@ -20,17 +19,25 @@ import numpy as np
 from kalmanac.config import Config, SiteConfig
 from kalmanac.config.reconcile import OwnTargetSettings
 from kalmanac.engine.order import arrival
+from kalmanac.engine.site import Site
 from kalmanac.engine.targets.own import Subject, from_history
 from kalmanac.engine.track import window
 from kalmanac.evaluate.backtest import Plan, backtest
+from kalmanac.evaluate.result import Backtest
 from kalmanac.feed import Feed, amend, fit, on_grid
 from kalmanac.files import ReadOptions, Table, read
-from kalmanac.grid import DAY, HOUR, MONTH, WEEK, Grid, moment
-from kalmanac.records import Target
+from kalmanac.grid import DAY, DEFAULT_ANCHOR, HOUR, MONTH, WEEK, Grid, moment
+from kalmanac.records import Reading, Target
+from kalmanac_models.state import restore, save
 
 SITE = "site"
-PAPER_MODEL = "structural"
+PAPER_MONTH = 7
 PAPER_RECIPE = {"fixed": [0], "point_weight": 1e5, "sum_weight": 1e5, "profile": "flat"}
+METHODS = {
+    "the paper's recipe": {"method": "least_squares", "least_squares": PAPER_RECIPE},
+    "recipe from history": {"method": "least_squares"},
+    "conditioning": {},
+}
 LEARNING_YEARS = 3
 
 
@@ -104,63 +111,63 @@ def monthly(data, start, stop):
 
 
 def weekly(data, start, stop):
-    """Weekly means, with an origin every 52 weeks, as in Murray, Ringwood and Austin (2000)."""
-    weeks = Grid(WEEK, data.grid.zone)
-    numbers = range(weeks.index(int(data.table.times[0])) + 1, weeks.index(int(data.table.times[-1])))
-    times = np.array([weeks.start(week) for week in (*numbers, numbers.stop)])
-    means = [
-        np.nanmean(week)
-        for week in np.split(data.table.columns["demand"], data.table.times.searchsorted(times))[1:-1]
-    ]
-    table = Table(times[:-1], {"demand": np.array(means)}, WEEK, weeks.anchor.replace(tzinfo=None), None)
-    data = Data(table, amend(fit(data.config, table), model=PAPER_MODEL, holidays=None))
+    """Weekly means, with an origin each year, as in Murray, Ringwood and Austin (2000)."""
+    data = in_weeks(data)
     grid, end = data.grid, data.first + len(data.demand)
-    years = Grid(12 * MONTH, grid.zone, datetime(2001, moment(start).month if start else 7, 1))
-    first_year = years.index(int(times[0])) + 1 + LEARNING_YEARS
+    month = datetime.fromtimestamp(start, grid.zone).month if start else PAPER_MONTH
+    years = Grid(12 * MONTH, grid.zone, datetime(2001, month, 1))
+    numbers = range(years.index(grid.start(data.first)) + 1 + LEARNING_YEARS, years.index(grid.start(end)))
+    origins = [grid.index(years.start(year) - 1) + 1 for year in numbers]
 
-    for ahead, true_bar, own_bar in [(1, -25, -7), (3, -40, -21)]:
-        origins = [
-            grid.index(years.start(year) - 1) + 1
-            for year in range(first_year, years.index(int(times[-1])) + 1)
-        ]
-        origins = [origin for origin in origins if origin + 52 * ahead <= end]
-        settings = OwnTargetSettings(ahead=ahead, first_month=years.anchor.month)
-        subject = Subject(SITE, "demand", data.config, settings, {"demand": data.past})
+    # As in a backtest, but each origin goes on in a copy, so that none learns from another's targets.
+    site, copies = Site(SITE, data.config), {}
+    for index, value in enumerate(data.demand.tolist(), data.first):
+        site.apply(Reading(SITE, "demand", moment(grid.start(index)), value))
+        if index + 1 in origins:
+            copies[index + 1] = save(site)
 
-        def true(origin, ahead=ahead):
-            for stop in range(origin + 52, origin + 52 * ahead + 1, 52):
-                issued, last = grid.start(origin), grid.start(stop - 1)
-                yield data.total(grid.start(stop - 52), grid.start(stop), issued)
-                value = data.past(stop - 1, 1).item()
-                yield Target(SITE, "demand", "point", moment(last), value, None, 0.0, "plan", moment(issued))
-
-        def own(origin, subject=subject):
-            return from_history(subject, data.first, origin)
-
-        def score(targets, ahead=ahead, origins=origins, **reconcile):
-            """Each origin apart, so that none learns from the targets of another."""
-            results = [
-                data.score(
-                    Plan("demand", grid.start(o), grid.start(o) + 1, 1, 52 * ahead),
-                    targets(o),
-                    reconcile=reconcile,
-                )
-                for o in origins
-            ]
-            fans, actual = (
-                np.concatenate([getattr(r, name) for r in results]) for name in ("fans", "actual")
+    def true(origin, ahead):
+        for stop in range(origin + 52, origin + 52 * ahead + 1, 52):
+            yield data.total(grid.start(stop - 52), grid.start(stop), grid.start(origin))
+            last, issued = moment(grid.start(stop - 1)), moment(grid.start(origin))
+            yield Target(
+                SITE, "demand", "point", last, data.past(stop - 1, 1).item(), None, 0.0, "plan", issued
             )
-            return replace(results[0], fans=fans, actual=actual)
 
-        before = score(lambda origin: ())
-        for source, targets, bar in [("true", true, true_bar), ("predicted", own, own_bar)]:
-            for method, reconcile in [
-                ("the paper's recipe", {"method": "least_squares", "least_squares": PAPER_RECIPE}),
-                ("recipe from history", {"method": "least_squares"}),
-                ("conditioning", {}),
-            ]:
-                label = f"{len(origins)} origins, {ahead}y, {source} targets, {method}"
-                yield report(label, before, score(targets, **reconcile), bar, measure="MAE")
+    def predicted(origin, ahead):
+        settings = OwnTargetSettings(ahead=ahead, first_month=month)
+        return from_history(
+            Subject(SITE, "demand", data.config, settings, {"demand": data.past}), data.first, origin
+        )
+
+    def score(ahead, targets, reconcile):
+        fans, actual = [], []
+        for origin in (origin for origin in origins if origin + 52 * ahead <= end):
+            site = restore(copies[origin])
+            site.link(amend(data.config, reconcile=reconcile))
+            for target in targets(origin, ahead):
+                site.apply(target)
+            fans.append(site.series["demand"].path(52 * ahead))
+            actual.append(data.past(origin, 52 * ahead))
+        return Backtest(
+            site, "demand", origins, np.array(fans), np.array(actual), {}, [], data.first, data.demand
+        )
+
+    for ahead, bars in [(1, (-25, -7)), (3, (-40, -21))]:
+        before = score(ahead, lambda origin, ahead: (), {})
+        for targets, bar in zip((true, predicted), bars, strict=True):
+            for method, reconcile in METHODS.items():
+                label = f"{len(before.fans)} origins, {ahead}y, {targets.__name__} targets, {method}"
+                yield report(label, before, score(ahead, targets, reconcile), bar, measure="MAE")
+
+
+def in_weeks(data):
+    weeks = Grid(WEEK, data.grid.zone)
+    first, last = (weeks.index(int(time)) for time in data.table.times[[0, -1]])
+    times = np.array([weeks.start(week) for week in range(first + 1, last + 1)])
+    values = np.split(data.table.columns["demand"], data.table.times.searchsorted(times))[1:-1]
+    table = Table(times[:-1], {"demand": np.array([*map(np.nanmean, values)])}, WEEK, DEFAULT_ANCHOR, None)
+    return Data(table, fit(data.config, table))
 
 
 def main():
@@ -173,13 +180,14 @@ def main():
     parser.add_argument("file", type=Path)
     parser.add_argument("--timezone", required=True)
     parser.add_argument("--holidays")
+    parser.add_argument("--model")
     parser.add_argument("--from", dest="start", type=seconds, help="for `weekly`, only its month is read")
     parser.add_argument("--to", dest="stop", type=seconds)
     args = parser.parse_args()
     if (args.case != "weekly" and not args.start) or (args.case == "daily" and not args.stop):
         parser.error("`daily` needs --from and --to, and `monthly` needs --from")
     [table] = read([args.file], ReadOptions()).tables.values()
-    config = fit(amend(SiteConfig(), holidays=args.holidays), table, args.timezone)
+    config = fit(amend(SiteConfig(), holidays=args.holidays, model=args.model), table, args.timezone)
     return not all([*cases[args.case](Data(table, config), args.start, args.stop)])
 
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from kalmanac_models.arrays import Floats
+from kalmanac_models.regressors.mlp import Mlp
 
 Model = Callable[[Floats, Floats, int], Floats]
 
@@ -16,6 +17,10 @@ TREND_CYCLES = 20  # Older ones say little about today's slope.
 TRIALS = 24  # Past origins from which a model's error is measured.
 FEWEST_TRIALS = 2
 LEAST_SD = 1e-4  # Of the value: a run of luck must not make a target exact.
+HIDDEN = (3,)  # A few decades of yearly values cannot determine more units.
+NETWORKS = 3  # From different starting weights, and averaged.
+FEWEST_CHANGES = 6  # With fewer, there is nothing to train a network on.
+ROUNDING = 1e-9
 DRIVER_LAGS = 2
 DRIVER_RIDGE = 2.0  # In periods: draws the autoregression of a short history towards none.
 
@@ -60,6 +65,26 @@ def trend(values: Floats, drivers: Floats, season: int) -> Floats:
         design = np.column_stack([design, times])
     line = design @ np.linalg.lstsq(design[:-ahead], values)[0]
     return line[-ahead:] + (values - line[:-ahead])[-season:].mean() / 2  # type: ignore[no-any-return]
+
+
+def yearly_mlp(values: Floats, drivers: Floats, season: int) -> Floats:
+    """Each change over a cycle, from the drivers' changes and the change before (Murray 1996, §4.4).
+
+    It reads changes and not levels, because a network cannot follow a trend out of the range it has seen.
+    """
+    changes, pushes = values[season:] - values[:-season], drivers[season:] - drivers[:-season]
+    if len(changes) <= FEWEST_CHANGES or not changes.std():
+        return trend(values, drivers, season)
+    inputs = np.column_stack([changes[:-1], pushes[1 : len(changes)]])
+    centre, spread = inputs.mean(axis=0), inputs.std(axis=0)
+    spread[spread <= ROUNDING * np.abs(centre)] = np.inf  # A steady change tells nothing.
+    fits = [Mlp(HIDDEN, seed).fit((inputs - centre) / spread, changes[1:]) for seed in range(NETWORKS)]
+    path, change = list(values), changes[-1]
+    for push in pushes[len(changes) :]:
+        row = (np.append(change, push) - centre) / spread
+        change = np.mean([fit.predict(row[None]) for fit in fits])
+        path.append(path[-season] + change)
+    return np.array(path[len(values) :])
 
 
 def extend(driver: Floats, season: int, length: int) -> Floats:

@@ -95,7 +95,7 @@ def _make(feed: "Feed", site: str, series: str, options: ModelOptions, start: st
     from msgspec import structs
 
     from kalmanac.config import convert
-    from kalmanac.config.reconcile import OwnTargetSettings
+    from kalmanac.config.reconcile import OwnTargetSettings, ReconcileSettings
     from kalmanac.engine.targets.own import Subject, from_history, periods_needed
     from kalmanac.engine.track import window
     from kalmanac.feed import on_grid
@@ -104,7 +104,8 @@ def _make(feed: "Feed", site: str, series: str, options: ModelOptions, start: st
     flags = asdict(options) | {"drivers": names(options.drivers), "sectors": names(options.sectors)}
     stored = structs.asdict(config.reconcile.own_targets.get(series, OwnTargetSettings()))
     given = {name: value for name, value in flags.items() if value not in (None, ())}
-    settings = convert(stored | given, OwnTargetSettings, "the flags")
+    checked = convert({"own_targets": {series: stored | given}}, ReconcileSettings, "the flags")
+    settings = checked.own_targets[series]
     wanted = [series, *settings.drivers, *settings.sectors]
     for name in wanted:
         if name not in table.columns:

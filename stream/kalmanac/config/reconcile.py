@@ -94,6 +94,9 @@ class ReconcileSettings(Settings, frozen=True, kw_only=True, dict=True):
     ] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        for series, own in self.own_targets.items():
+            if series in (*own.drivers, *own.sectors):
+                raise ValueError(f"{series!r} cannot be its own driver or sector. Leave it out.")
         try:
             _ = self.every_seconds
         except KalmanacError as error:

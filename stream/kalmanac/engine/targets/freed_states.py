@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from msgspec.structs import asdict
 
-from kalmanac.engine.learner import Learner
 from kalmanac.engine.targets.run import Run
+from kalmanac_models import specs
 from kalmanac_models.arrays import Floats
+from kalmanac_models.forecaster import Forecaster, Known
+from kalmanac_models.forecasters.scheduled import Scheduled
 from kalmanac_models.reconcile.least_squares import Recipe, choose, gain, responses
 from kalmanac_models.state import Stateful
 
@@ -15,7 +17,6 @@ if TYPE_CHECKING:
     from kalmanac.engine.series import Series
 
 TRIALS = 40  # Past origins on which recipes are compared.
-WARM_UP = 1 / 3  # Share of the stored history that the model learns before the first of them.
 FLAG = "conditioned"  # The model has no states to free.
 
 
@@ -29,7 +30,7 @@ class FreedStates(Stateful):
 
     def apply(self, run: Run, series: "Series", keep: bool) -> None:
         """Give a run this method's shift. A newly chosen recipe is stored only with `keep`."""
-        dynamics = getattr(series.model, "dynamics", lambda: None)()
+        dynamics = _dynamics(series.model)
         if dynamics is None or not run.heeded.any():
             run.flags += [] if dynamics else [FLAG]
             return
@@ -52,16 +53,23 @@ class FreedStates(Stateful):
 
 def _past_errors(series: "Series", count: int) -> Floats:
     """The errors, by origin and lead, of a new model that forecasts `count` leads as it learns history."""
-    stop = series.position
-    first = max(series.first, stop - series.history.keep)
-    origins = range(stop - count, first + int(WARM_UP * (stop - first)), -max(1, (stop - first) // TRIALS))
-    learner = Learner(series.site, series.history, series.config.spec(series.name), series.setup, first)
-    errors = []
-    for origin in reversed(origins):
-        while learner.position < origin:
-            learner.learn(series.history.get(learner.position))
-        if learner.ready:
-            known = learner.past(origin, count)
-            known.inputs[:] = np.nan
-            errors.append(series.past(origin, count) - learner.model.forecast(known).mean)
+    first = max(series.first, series.position - series.history.keep)
+    length = series.position - first
+    values, known = series.past(first, length), series.learner.past(first, length)
+    origins = range(length - count, 0, -max(1, length // TRIALS))
+    model, trained, errors = specs.build(series.config.spec(series.name), series.setup), 0, []
+    for origin in range(1, length - count + 1):
+        model.learn(values.item(origin - 1), known[origin - 1 : origin])
+        # Training is slow, so it comes only when the history has doubled.
+        if origin >= 2 * trained and (wanted := model.wants_history()):
+            recent, trained = slice(max(0, origin - wanted), origin), origin
+            model.train(values[recent].copy(), known[recent])
+        if origin in origins and _dynamics(model):
+            ahead = known[origin : origin + count]
+            unforeseen = Known(ahead.calendar, np.full(ahead.inputs.shape, np.nan))
+            errors.append(values[origin : origin + count] - model.forecast(unforeseen).mean)
     return np.nan_to_num(errors).reshape(-1, count)
+
+
+def _dynamics(model: Forecaster) -> tuple[Floats, Floats] | None:
+    return model.dynamics() if isinstance(model, Scheduled) else None

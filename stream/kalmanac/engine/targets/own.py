@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from kalmanac.config import SiteConfig
-from kalmanac.config.reconcile import TREND, OwnTargetSettings
+from kalmanac.config.reconcile import TREND, YEARLY_MLP, OwnTargetSettings
 from kalmanac.engine.calendar import Calendar
 from kalmanac.engine.targets.book import LEAST_KNOWN
 from kalmanac.engine.targets.tally import Past, Tally
@@ -139,7 +139,7 @@ def _mended(means: Floats, season: int) -> Floats:
 
 
 def _model(subject: Subject, first: int) -> long_scale.Model:
-    named: dict[str, long_scale.Model] = {TREND: long_scale.trend}
+    named: dict[str, long_scale.Model] = {TREND: long_scale.trend, YEARLY_MLP: long_scale.yearly_mlp}
     calendar = Calendar(subject.periods, subject.config.holidays)
     return named.get(subject.settings.model_name) or partial(_by_spec, subject, calendar, first)
 

@@ -1,0 +1,97 @@
+import json
+from datetime import datetime
+
+import numpy as np
+import pytest
+
+from commands import invoke
+from kalmanac.errors import KalmanacError
+
+
+def write(path, first_year, **columns):
+    rows = zip(*columns.values(), strict=True)
+    lines = [
+        f"{year}-01-01T00:00:00Z," + ",".join(map(str, row)) for year, row in enumerate(rows, first_year)
+    ]
+    path.write_text("\n".join([",".join(["time", *columns]), *lines]) + "\n")
+    return path
+
+
+def targets(*arguments):
+    return [json.loads(line) for line in invoke("targets", *arguments).splitlines()]
+
+
+@pytest.fixture
+def sales(tmp_path):
+    """Simulated mean megawatts: homes grow steadily, and industry follows GDP."""
+    random = np.random.default_rng(0)
+    gdp = 100 + np.cumsum(random.normal(2, 2, 24))
+    homes, industry = 500 + 10 * np.arange(24.0), 4 * gdp + random.normal(0, 1, 24)
+    return write(
+        tmp_path / "sales.csv", 2000, demand=homes + industry, homes=homes, industry=industry, gdp=gdp
+    )
+
+
+def test_totals_are_in_value_hours_and_start_after_the_data(tmp_path):
+    made = targets(write(tmp_path / "line.csv", 2018, demand=[100, 110, 120, 130, 140, 150]), "--ahead", 2)
+    assert [(target["start"][:4], target["issued"][:4]) for target in made] == [
+        ("2024", "2024"),
+        ("2025", "2024"),
+    ]
+    assert [target["value"] for target in made] == pytest.approx([160 * 8784, 170 * 8760])
+    assert all(target["sd"] > 0 for target in made)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["--drivers", "gdp"],
+        ["--drivers", "gdp", "--sectors", "homes,industry"],
+        ["--model", "structural:retrain=0"],
+    ],
+    ids=" ".join,
+)
+def test_each_kind_of_model_carries_on_the_growth(sales, flags):
+    last = float(sales.read_text().splitlines()[-1].split(",")[1])
+    third = targets(sales, *flags)[2]
+    assert third["value"] / 8760 == pytest.approx(last + 3 * 18, abs=20)
+    assert 5 < third["sd"] / 8760 < 40
+
+
+def test_earlier_issues_know_nothing_of_their_future(sales, tmp_path):
+    cut = tmp_path / "cut.csv"
+    cut.write_text("\n".join(sales.read_text().splitlines()[:21]) + "\n")
+    issues = targets(sales, "--from", "2020-01-01")
+    assert sorted({datetime.fromisoformat(target["issued"]).year for target in issues}) == list(
+        range(2020, 2025)
+    )
+    assert issues[:3] == targets(cut)
+
+
+def test_a_backtest_takes_the_targets_as_they_are_written(sales, tmp_path):
+    invoke("targets", sales, "--from", "2012-01-01", "--out", tmp_path / "targets.jsonl")
+    errors = []
+    for flags in [], ["--targets", tmp_path / "targets.jsonl"]:
+        table = invoke("backtest", sales, "--model", "naive", "--horizon", 3, *flags).decode()
+        errors.append(float(table.split(" all ")[1].split()[0]))
+    assert errors[1] < 0.8 * errors[0]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--drivers", "gpd"], "Did you mean 'gdp'"),
+        (["--period", "1mo"], "shorter than the data's step"),
+        (["--period", "2y"], "period"),
+        (["--model", "trend", "--drivers", "gdp"], "reads no drivers"),
+        (["--drivers", "demand"], "its own"),
+    ],
+)
+def test_a_bad_flag_is_explained(sales, flags, message):
+    with pytest.raises(KalmanacError, match=message):
+        targets(sales, *flags)
+
+
+def test_too_short_a_history_says_how_much_is_needed(tmp_path):
+    with pytest.raises(KalmanacError, match="3 whole periods of 1y"):
+        targets(write(tmp_path / "short.csv", 2020, demand=[1, 2]), "--step", "1y")

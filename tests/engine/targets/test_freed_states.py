@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from kalmanac.engine.reconfigure import reconfigure
+from kalmanac.feed import amend
+
+
+def weekly(make_desk, model, **least_squares):
+    reconcile = {"method": "least_squares", "least_squares": least_squares}
+    return make_desk(days=2200, step="1w", learnt=200, model=model, reconcile=reconcile)
+
+
+@pytest.mark.parametrize(
+    "model", ["structural:harmonics=2:retrain=0", "arima:order=3/1/1:period=1:retrain=0"]
+)
+@pytest.mark.parametrize("cycles", ["augment", "reapply"])
+def test_two_cycles_of_end_points_and_sums_are_met_by_the_models_own_dynamics(make_desk, model, cycles):
+    desk = weekly(make_desk, model, fixed=[], point_weight=1e7, sum_weight=1e7, profile="flat", cycles=cycles)
+    for first in (200, 252):
+        desk.send(first, first + 52, 1.05 * desk.truth(first, first + 52))
+        desk.send(first + 51, first + 52, 1.05 * desk.demand.item(first + 51), kind="point")
+    desk.read()
+    assert [result.after / result.value for result in desk.results()] == pytest.approx([1] * 4, abs=0.02)
+    assert desk.forecast().mean == pytest.approx(desk.path()[:14])
+
+    transition, design = desk.series.model.dynamics()
+    response = np.array([design @ np.linalg.matrix_power(transition, lead) for lead in range(51)])
+    shift = desk.path()[:51] - desk.series.predict(51)[0].mean
+    assert np.abs(shift).max() > 10
+    assert response @ np.linalg.lstsq(response, shift)[0] == pytest.approx(shift, abs=1e-4)
+
+
+def test_the_limits_are_wider_than_those_of_conditioning(make_desk):
+    desk = weekly(make_desk, "structural:harmonics=2:retrain=0")
+    desk.send(200, 252, 1.05 * desk.truth(200, 252))
+    freed = desk.series.path(52)
+    reconfigure(desk.site, amend(desk.site.config, reconcile={}))
+    conditioned = desk.series.path(52)
+    assert not np.allclose(freed[0], conditioned[0])
+    assert (freed[-1] - freed[1] >= conditioned[-1] - conditioned[1]).all()
+
+
+def test_a_model_without_states_is_conditioned_and_says_so(make_desk):
+    desk = weekly(make_desk, "naive")
+    [piece] = desk.send(200, 252, 1.05 * desk.truth(200, 252))
+    assert "conditioned" in piece.flags
+    assert piece.targets[0].after == pytest.approx(piece.targets[0].value)
