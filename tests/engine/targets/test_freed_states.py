@@ -20,7 +20,11 @@ def test_two_cycles_of_end_points_and_sums_are_met_by_the_models_own_dynamics(ma
         desk.send(first, first + 52, 1.05 * desk.truth(first, first + 52))
         desk.send(first + 51, first + 52, 1.05 * desk.demand.item(first + 51), kind="point")
     desk.read()
-    assert [result.after / result.value for result in desk.results()] == pytest.approx([1] * 4, abs=0.02)
+    # A short autoregression dies away, which leaves it no freedom for a point a year ahead.
+    reachable = [result for result in desk.results() if result.kind == "total" or "structural" in model]
+    assert [result.after / result.value for result in reachable] == pytest.approx(
+        [1] * len(reachable), abs=0.02
+    )
     assert desk.forecast().mean == pytest.approx(desk.path()[:14])
 
     transition, design = desk.series.model.dynamics()

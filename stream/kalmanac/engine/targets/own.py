@@ -71,8 +71,7 @@ class OwnTargets(Stateful):
             self.tallies = [*self.tallies[-KEPT_PERIODS:], self._open(subject)]
         for tallies in self.tallies:
             for name, tally in tallies.items():
-                if tally.counted < tally.end:
-                    tally.bank(subject.past(name), grid, position - subject.config.history // 2)
+                tally.bank(subject.past(name), grid, position - subject.config.history // 2)
         return self.period > before
 
     def _open(self, subject: Subject) -> dict[str, Tally]:

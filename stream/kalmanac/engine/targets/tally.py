@@ -56,5 +56,6 @@ class Tally(Stateful):
 
     def bank(self, past: Past, grid: Grid, position: int) -> None:
         """Count the intervals before `position` for good."""
-        self.banked = self.read(past, grid, position)
-        self.counted = max(self.counted, min(self.end, grid.start(position)))
+        if self.counted < self.end and position > grid.index(self.counted):
+            self.banked = self.read(past, grid, position)
+            self.counted = min(self.end, grid.start(position))
