@@ -10,7 +10,8 @@ from kalmanac_models.arrays import Floats
 Figure = dict[str, Any]
 Trace = dict[str, Any]
 
-ACTUAL, FORECAST, TARGET, MUTED, GRID = "#e3e9f1", "#4db2ff", "#c792ff", "#8d9bad", "#1f2a38"
+ACTUAL, FORECAST, TARGET, MUTED = "#e3e9f1", "#4db2ff", "#c792ff", "#8d9bad"
+CARD, RAISED, GRID = "#131a24", "#1b2532", "#243040"  # As in page.css.
 BAND = "rgba(77, 178, 255, 0.16)"  # Bands overlap, so the inner ones come out darker.
 MOST_BANDS = 3
 DIGITS = 5  # Finer than a pixel, and a third of the text of a whole float.
@@ -24,13 +25,13 @@ def figure(
         "data": traces,
         "layout": {
             "paper_bgcolor": "transparent",
-            "plot_bgcolor": "transparent",
+            "plot_bgcolor": CARD,
             "font": {"family": "Inter, system-ui, sans-serif", "size": 11, "color": MUTED},
             "margin": {"l": 52, "r": 4, "t": 24, "b": 8},
             "legend": {"orientation": "h", "x": 1, "xanchor": "right", "y": 1, "yanchor": "bottom"},
             "showlegend": True,
             "hovermode": "x unified",
-            "hoverlabel": {"bgcolor": "#1b2532", "bordercolor": GRID, "font": {"color": ACTUAL}},
+            "hoverlabel": {"bgcolor": RAISED, "bordercolor": GRID, "font": {"color": ACTUAL}},
             "xaxis": axis | {"zeroline": False, "spikethickness": 1, "spikecolor": MUTED, **x},
             "yaxis": axis
             | {"tickformat": ",~r", "hoverformat": ",.5~r", "nticks": 6, "ticklabelstandoff": 6, **(y or {})},

@@ -14,7 +14,7 @@ from kalmanac.records import Forecast, Outlook
 from kalmanac_models.arrays import Floats
 
 FEWEST_PAST = 24  # Intervals of history beside even the shortest forecast.
-LONGEST_IN_DETAIL = 5 * DAY  # Of an outlook. Past it, the daily cycle would only blur the chart.
+LONGEST_IN_DETAIL = 2 * WEEK  # Of an outlook. Past it, the daily cycle would only blur the chart.
 MOST_TICKS = 9
 TICK_PERIODS = (HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR, DAY, 2 * DAY, WEEK, 4 * WEEK)
 WALL_CLOCK = "%Y-%m-%d %H:%M"  # Plotly knows no zones.
