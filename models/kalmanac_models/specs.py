@@ -45,7 +45,7 @@ def check(spec: Spec, stored: bool = False) -> None:
         if isinstance(model, River):
             if stored:
                 raise ValueError(
-                    f"model {name!r}: river's state cannot be stored, so it runs only in backtest and compare. "
+                    f"model {name!r}: river's state cannot be stored. It runs only in backtest and compare. "
                     "`kalmanac models` lists the models that run here."
                 )
             from kalmanac_models.forecasters.river import estimator

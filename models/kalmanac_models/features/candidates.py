@@ -40,23 +40,18 @@ class Candidates(Stateful):
 
     def terms(self, table: Floats, view: View, target: Floats) -> list[tuple[int, Floats, int]]:
         """The column, filter and lag of each candidate for one of the view's targets."""
-        periods = {
-            round(period) for period in seasons.periods(self.step) if period <= seasons.repeat(self.step) + 1
-        }
         # Lags that reach further would leave too few rows to learn from.
         longest = max(1, min(2 * seasons.repeat(self.step) + 1, (len(table) - len(target)) // 3))
         terms = []
         for at, source in enumerate(view.sources):
             series = np.convolve(table[:, 0], source, "valid")
             if at == 0 or np.array_equal(source, target):
-                lags = {1, 2, *periods, *(period + 1 for period in periods)} | strong_lags(
-                    series, longest, MAIN_LAGS
-                )
+                lags = seasons.usual_lags(self.step) | strong_lags(series, longest, MAIN_LAGS)
             else:
                 lags = {1} | strong_lags(series, longest, OTHER_LAGS)
             terms += [(0, source, lag) for lag in sorted(lags) if lag <= longest]
         for at in range(1, table.shape[1]):
-            lags = {0, 1, *periods} if at <= self.lagged else {0}
+            lags = {0, 1, *seasons.cycles(self.step)} if at <= self.lagged else {0}
             terms += [(at, view.inputs, lag) for lag in sorted(lags) if lag <= longest]
         return terms
 

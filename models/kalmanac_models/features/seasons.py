@@ -30,6 +30,20 @@ def repeat(step: int) -> int:
     return round((WEEK if step < WEEK else YEAR) / step)
 
 
+def cycles(step: int) -> set[int]:
+    """The `periods` that come round often enough to serve as lags, in whole steps.
+
+    >>> cycles(DAY), cycles(WEEK)
+    ({7}, {52})
+    """
+    return {round(period) for period in periods(step) if round(period) <= repeat(step)}
+
+
+def usual_lags(step: int) -> set[int]:
+    """The last two values, and the same two one cycle back."""
+    return {1, 2, *cycles(step), *(cycle + 1 for cycle in cycles(step))}
+
+
 def waves(turns: Floats, count: int) -> Floats:
     """Sines and cosines of the first `count` harmonics of a position in a cycle."""
     angles = math.tau * turns[:, None] * np.arange(1, count + 1)

@@ -47,12 +47,7 @@ class River(Trainable):
     def __init__(self, setup: Setup, model: Any) -> None:
         super().__init__(setup)
         self.model = model
-        periods = [
-            round(period)
-            for period in seasons.periods(setup.step)
-            if period <= seasons.repeat(setup.step) + 1
-        ]
-        self.lags = sorted({1, 2, *periods, *(period + 1 for period in periods)})
+        self.lags = sorted(seasons.usual_lags(setup.step))
 
     def train(self, values: Floats, known: Known) -> None:
         self.model, self.scale, self.input_scale = self.model.clone(), Scale(values), Scale(known.inputs)

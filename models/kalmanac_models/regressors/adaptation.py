@@ -43,8 +43,11 @@ class Tracker(Stateful):
         outputs, jacobian = network.linearise(inputs[-RECENT_ROWS:])
         errors = (targets[-RECENT_ROWS:] - outputs) / math.sqrt(noise)
         ratio = _drift_ratio(errors, slowest=min(memory**-2, FASTEST / 2))
-        # A variance of `unit` in each weight is a variance of `noise` in the output.
-        self.unit = noise / float(np.mean(np.sum(jacobian[:, -count:] ** 2, axis=1)))
+        # A variance of `unit` in each weight is a variance of `noise` in the mean output, unless single
+        # outputs would then drift faster than is allowed.
+        slopes = jacobian[:, -count:]
+        of_mean, of_each = np.sum(slopes.mean(axis=0) ** 2), np.sum(slopes**2) / len(slopes)
+        self.unit = noise / float(max(of_mean, of_each * ratio / FASTEST))
         start = network.weights[-count:], self.unit * math.sqrt(ratio), self.unit * ratio
         self.filter = (
             ParticleFilter(*start, how.particles, how.dof, how.seed)

@@ -21,7 +21,7 @@ ROUNDS = 8  # Of re-estimating the decay of weights,
 STEPS = 4  # each after so many steps of Levenberg and Marquardt's method.
 # Small weights and a modest fit to begin with: a network starts near linear, and bends as far as it must.
 START_SPREAD, START_DECAY, START_PRECISION = 0.5, 1.0, 10.0
-DECAYS = (1e-2, 1e5)  # The bounds of a prior precision: from next to no decay, to a weight as good as gone.
+DECAYS = (1e-2, 1e8)  # The bounds of a prior precision: from next to no decay, to a weight as good as gone.
 MOST_PRECISION = 1e6  # Of the noise. An exact fit would leave the curvature singular.
 
 

@@ -8,6 +8,7 @@ from kalmanac_models.regressors.network import Network
 from kalmanac_models.regressors.regressor import Fit, Regressor, Variance
 
 SIZES = (2, 5, 10, 20, 35, 50)
+FALLS = (0.5, 4.0, 32.0)  # Of a bump's logarithm at the furthest row. The widest bumps are close to linear.
 FOLDS = 10
 CLUSTERINGS = 5  # Rounds of k-means. Wide bumps care little where exactly they stand.
 RIDGE = 1e-8  # For each row. Wide bumps are nearly collinear.
@@ -25,20 +26,26 @@ class Rbf(Regressor):
         columns, _ = relevant(inputs, targets, random)
         rows = sample(len(targets), random)
         sizes = sorted({min(size, max(1, len(rows) // 2)) for size in self.sizes})
-        tried = [_fit(inputs[rows][:, columns], targets[rows], size, random) for size in sizes]
+        chosen = inputs[rows][:, columns]
+        clusters = [_cluster(chosen, size, random) for size in sizes]
+        tried = [_fit(chosen, targets[rows], centres, fall) for centres in clusters for fall in FALLS]
         network, _ = min(tried, key=lambda each: each[1])
         return Fit(columns, network, Variance.steady(targets - network.predict(inputs[:, columns])))
 
 
-def _fit(inputs: Floats, targets: Floats, size: int, random: np.random.Generator) -> tuple[Network, float]:
-    """A network of so many bumps, and its squared error on folds that its output layer did not see."""
+def _cluster(inputs: Floats, size: int, random: np.random.Generator) -> Floats:
     centres = inputs[random.permutation(len(inputs))[:size]]
     for _ in range(CLUSTERINGS):
         members = np.eye(size)[_squared_distances(inputs, centres).argmin(axis=1)]
         counts = members.sum(axis=0)[:, None]
         centres = np.where(counts > 0, members.T @ inputs / np.maximum(counts, 1), centres)
-    distances = _squared_distances(inputs, centres)
-    sharpness = 0.5 / max(distances.max(), 1e-12)  # Every bump reaches every row.
+    return centres
+
+
+def _fit(inputs: Floats, targets: Floats, centres: Floats, fall: float) -> tuple[Network, float]:
+    """A network with these centres, and its squared error on folds that its output layer did not see."""
+    size, distances = len(centres), _squared_distances(inputs, centres)
+    sharpness = fall / max(distances.max(), 1e-12)
     design = np.column_stack([np.exp(-sharpness * distances), np.ones(len(inputs))])
 
     products = design.T @ design + RIDGE * len(design) * np.eye(size + 1)
