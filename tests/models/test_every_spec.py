@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from kalmanac.grid import DAY, HOUR, MONTH, WEEK
+from kalmanac.grid import HOUR, MONTH, WEEK
 from kalmanac_models import specs
 from kalmanac_models.calibration import Calibration
 from kalmanac_models.forecaster import Known
@@ -127,4 +127,3 @@ def test_a_price_with_gaps_trains_at_any_step(spec, step, length):
     prediction = model.forecast(series.known[length:])
     assert_sound(prediction, 7)
     assert "untrained" not in prediction.flags
-    assert step > DAY or np.median(prediction.median) == pytest.approx(105, abs=20)

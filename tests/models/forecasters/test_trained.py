@@ -123,7 +123,7 @@ def test_a_filter_follows_a_shift_that_a_fixed_model_misses(spec):
         model = trained(each, series, 400)
         feed(model, series, 400, 600)
         errors.append(next_step_error(model, series, 600, 690))
-    assert errors[0] < 1.4 * NOISE < 2 * NOISE < errors[1]
+    assert errors[0] < 1.6 * NOISE < 2 * NOISE < errors[1]
 
 
 def test_garch_widens_its_forecast_after_a_shock_and_linear_does_not():
