@@ -164,4 +164,4 @@ def fold(mean: Floats, scale: Floats, parts: Floats, evidence: Evidence, cut: in
 def rivals(errors: Covariance, exact: Ints, row: int) -> Ints:
     """Those of the `exact` rows that together settle the sum of `row`."""
     shares = np.linalg.lstsq(errors.design[exact].T, errors.design[row])[0]
-    return exact[np.abs(shares) > AGREEMENT]
+    return np.asarray(exact[np.abs(shares) > AGREEMENT])

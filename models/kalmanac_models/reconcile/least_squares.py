@@ -48,7 +48,7 @@ def responses(transition: Floats, design: Floats, count: int) -> Floats:
 def shares(spans: Floats, count: int) -> Floats:
     """Span by lead: how much of the lead the span covers."""
     leads = np.arange(count)
-    return np.maximum(np.minimum(spans[:, 1:], leads + 1) - np.maximum(spans[:, :1], leads), 0.0)
+    return np.asarray(np.minimum(spans[:, 1:], leads + 1) - np.maximum(spans[:, :1], leads)).clip(0.0)
 
 
 def gain(response: Floats, spans: Floats, recipe: Recipe) -> Floats:
@@ -85,7 +85,7 @@ def _profile(shape: Profile, size: int) -> Floats:
     """The weights of one cycle's deviations, of which the lightest is 1."""
     along = np.linspace(0.0, 1.0, size)
     height = {"flat": 0 * along, "falling": 1 - along, "rising": along, "valley": np.abs(2 * along - 1)}
-    return 1 + (PROFILE_RANGE - 1) * height[shape]
+    return np.asarray(1 + (PROFILE_RANGE - 1) * height[shape])
 
 
 def choose(response: Floats, spans: Floats, errors: Floats, given: Mapping[str, Any]) -> Recipe:

@@ -36,7 +36,7 @@ def forecast(model: Model, sectors: Floats, drivers: Floats, season: int, ahead:
         future = np.empty((known + ahead, drivers.shape[1]))
         for column, driver in enumerate(drivers[:known].T):
             future[:, column] = extend(driver, season, known + ahead)
-        return np.sum([model(sector[:known], future, season) for sector in sectors.T], axis=0)  # type: ignore[no-any-return]
+        return np.asarray(np.sum([model(sector[:known], future, season) for sector in sectors.T], axis=0))
 
     origins = range(max(season, len(sectors) - TRIALS), len(sectors))
     if len(origins) < FEWEST_TRIALS:
@@ -64,7 +64,7 @@ def trend(values: Floats, drivers: Floats, season: int) -> Floats:
     if len(values) >= 2 * season:
         design = np.column_stack([design, times])
     line = design @ np.linalg.lstsq(design[:-ahead], values)[0]
-    return line[-ahead:] + (values - line[:-ahead])[-season:].mean() / 2  # type: ignore[no-any-return]
+    return np.asarray(line[-ahead:] + (values - line[:-ahead])[-season:].mean() / 2)
 
 
 def yearly_mlp(values: Floats, drivers: Floats, season: int) -> Floats:

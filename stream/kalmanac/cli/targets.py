@@ -123,7 +123,7 @@ def _make(feed: "Feed", site: str, series: str, options: ModelOptions, start: st
         )
     stop = first + 1 + int(np.flatnonzero(~np.isnan(columns[series])).max(initial=0))
     since = parse_time(start, "--from", config.timezone)
-    made = from_history(subject, first, stop, since and int(since.timestamp()))
+    made = from_history(subject, first, stop, int(since.timestamp()) if since else None)
     if not made:
         raise KalmanacError(
             f"site {site!r} has too little history of {series!r}: it takes {periods_needed(settings)} whole "

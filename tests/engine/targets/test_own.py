@@ -5,6 +5,7 @@ import pytest
 from kalmanac.config.reconcile import OwnTargetSettings
 from kalmanac.engine.targets.own import Subject, from_history
 from kalmanac.engine.track import window
+from kalmanac.records import Rejected
 
 START = datetime(2018, 1, 1, tzinfo=UTC)
 
@@ -32,3 +33,10 @@ def test_a_period_with_a_long_gap_does_not_drag_the_targets_down(make_desk):
     desk.demand[150:175] = float("nan")
     desk.read(210)
     assert desk.results()[0].value == pytest.approx(year, rel=0.03)
+
+
+def test_a_misspelt_driver_is_reported(make_desk):
+    reconcile = {"own_targets": {"demand": {"period": "1d", "drivers": ["gpd"]}}}
+    desk = make_desk(learnt=49, reconcile=reconcile)
+    [rejected] = [output for output in desk.outputs if isinstance(output, Rejected)]
+    assert "'gpd'" in rejected.reason

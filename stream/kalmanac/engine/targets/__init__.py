@@ -10,7 +10,7 @@ from kalmanac.engine.targets.freed_states import FreedStates
 from kalmanac.engine.targets.own import OwnTargets, Subject
 from kalmanac.engine.targets.run import Run
 from kalmanac.engine.targets.tally import patched
-from kalmanac.errors import RecordError
+from kalmanac.errors import RecordError, nearest
 from kalmanac.grid import DAY, HOUR
 from kalmanac.records import Outlook, Output, Target, encode, reject
 from kalmanac_models.arrays import Floats
@@ -33,7 +33,7 @@ class Targets(Stateful):
         self.book = Book()
         self.errors: ErrorModel | None = None
         self.freed_states = FreedStates()
-        self.own: tuple[bytes, OwnTargets] | None = None  # With the settings that it was started under.
+        self.own: OwnTargets | None = None
         self.head: Head | None = None
         self.fresh = (0, 0)  # The first position that the head serves, and the first that it does not.
         self.published: int | None = None  # The origin of the last outlook that went out with a forecast.
@@ -114,31 +114,31 @@ class Targets(Stateful):
 
     def _refresh(self, series: "Series") -> list[Output]:
         """Settle what has expired, reconcile the long path, and keep its head for the coming readings."""
-        position, every = series.position, series.steps(series.config.reconcile.every_seconds)
+        position, grid = series.position, series.grid
         for entry in self.book.settle(series):
             watch.close(entry, "has expired", series)
         outputs = self._make_own(series)
-        # Tallies bank between refreshes, so history must outlast a few of those.
-        stride = min(every, series.steps(REFRESH), series.history.keep // 4)
-        self.head, self.fresh, self.burst = None, (position, position + stride), 0
+        every = series.steps(series.config.reconcile.every_seconds)
+        if self.published is None or not 0 <= position - self.published < every:
+            self.published = position
+        # Tallies bank at a refresh, so history must outlast a few of them.
+        stop = min(self.published + every, position + min(series.steps(REFRESH), series.history.keep // 4))
+        if self.own:
+            stop = min(stop, self.own.due)
+        self.head, self.fresh, self.burst = None, (position, stop), 0
         self._shown.clear()
         if not self.book.entries:
             return outputs
 
-        errors = self.errors = self.errors or ErrorModel(series.grid.step)
-        errors.learn(
-            position, lambda start, stop: patched(series.past, series.grid, start, stop - start).sum()
-        )
-        cut = stride + series.setup.horizon - 1
+        errors = self.errors = self.errors or ErrorModel(grid.step)
+        errors.learn(position, lambda start, end: patched(series.past, grid, start, end - start).sum())
+        cut = stop - 1 - position + series.setup.horizon
         run = self._run(series, cut, keep=True)
         errors.watch(position, run.base[0], run.sd / run.hours)
         self.head = run.head(cut)
         watch.check_run(run, series)
         watch.check_progress(self.book, self.head, position, series)
-        if self.published is None or not 0 <= position - self.published < every:
-            self.published = position
-            outputs += outlook.pieces(run, self.revision, series)
-        return outputs
+        return [*outputs, *(outlook.pieces(run, self.revision, series) if self.published == position else ())]
 
     def _run(self, series: "Series", count: int = 0, keep: bool = False) -> Run:
         run = Run(self.book, (self.errors or ErrorModel(series.grid.step)).parts, series, count)
@@ -152,17 +152,21 @@ class Targets(Stateful):
         if (settings := config.reconcile.own_targets.get(series.name)) is None:
             self.own = None
             return []
-        pasts = {name: source.past for name, source in {**site.inputs, **site.series}.items()}
+        pasts = {name: site.source(name).past for name in (*site.inputs, *site.series)}
         subject = Subject(site.name, series.name, config, settings, pasts)
-        terms = encode([settings, config.step, config.timezone])
-        new = self.own is None or self.own[0] != terms
-        if self.own is None or new:
-            self.own = terms, OwnTargets(subject, max(series.first, series.position - series.history.keep))
-        own, rejected = self.own[1], list[Output]()
-        if own.advance(subject, series.position) or new:
-            for target in own.make(subject, series.position):
-                try:
-                    self._enter(target, series)
-                except RecordError as error:
-                    rejected.append(reject(target, str(error)))
+        if self.own is None or self.own.terms != subject.terms:
+            self.own = OwnTargets(subject, max(series.first, series.position - series.history.keep))
+        ended, rejected = self.own.advance(subject, series.position), list[Output]()
+        if ended and (
+            unknown := [name for name in (*settings.drivers, *settings.sectors) if name not in pasts]
+        ):
+            reason = (
+                f"`own_targets` names {unknown[0]!r}, which has no readings. {nearest(unknown[0], pasts)}"
+            )
+            return [reject(encode([site.name, series.name, site.clock]), reason)]
+        for target in self.own.make(subject, series.position) if ended else ():
+            try:
+                self._enter(target, series)
+            except RecordError as error:
+                rejected.append(reject(target, str(error)))
         return rejected

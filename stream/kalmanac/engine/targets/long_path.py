@@ -29,8 +29,11 @@ def predict(series: "Series", count: int) -> tuple[Floats, list[str]]:
 
 
 def is_sane(fan: Floats, series: "Series") -> bool:
-    largest = np.fmax.reduce(np.abs(series.history.data), initial=0.0)
-    return bool(np.abs(fan[0]).max() <= RUNAWAY * max(largest, np.abs(fan[0, : series.setup.horizon]).max()))
+    """Whether a path neither runs away, nor takes a demand that has always been well above zero below it."""
+    seen = np.append(series.history.data, fan[0, : series.setup.horizon])
+    low, high = np.nanmin(seen), np.nanmax(np.abs(seen))
+    floor = 0.0 if series.setup.kind == "demand" and low > high / RUNAWAY else -RUNAWAY * high
+    return bool(floor <= fan[0].min() and fan[0].max() <= RUNAWAY * high)
 
 
 def _repeat(series: "Series", count: int) -> Floats:
@@ -43,4 +46,4 @@ def _repeat(series: "Series", count: int) -> Floats:
     changes = values[cycle:] - values[:-cycle]
     sd = np.sqrt(np.mean(changes**2)) if len(changes) >= cycle else values.std()
     scores = np.append(0.0, ndtri(series.config.quantiles))
-    return np.resize(values[-cycle:], count) + sd * scores[:, None]  # type: ignore[no-any-return]
+    return np.asarray(np.resize(values[-cycle:], count) + sd * scores[:, None])

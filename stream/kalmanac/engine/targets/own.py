@@ -14,7 +14,7 @@ from kalmanac.engine.calendar import Calendar
 from kalmanac.engine.targets.book import LEAST_KNOWN
 from kalmanac.engine.targets.tally import Past, Tally
 from kalmanac.grid import DEFAULT_ANCHOR, MONTH, WEEK, Grid, moment, parse_duration
-from kalmanac.records import Target
+from kalmanac.records import Target, encode
 from kalmanac_models import specs
 from kalmanac_models.arrays import Floats
 from kalmanac_models.forecaster import Known, Setup
@@ -43,6 +43,13 @@ class Subject:
         anchor = datetime(DEFAULT_ANCHOR.year, self.settings.first_month if step > MONTH else 1, 1)
         return Grid(step, self.config.grid.zone, anchor)
 
+    @property
+    def terms(self) -> bytes:
+        """All that decides what is tallied. If it changes, the tallies start again from stored history."""
+        settings, config = self.settings, self.config
+        what = settings.period, settings.first_month, settings.drivers, settings.sectors, settings.end_points
+        return encode([what, config.step, config.timezone])
+
     def end_point(self, period: int) -> Tally | None:
         """A period's last whole interval or, for steps under a week, its last week."""
         grid, end = self.config.grid, self.periods.start(period + 1)
@@ -62,6 +69,8 @@ class OwnTargets(Stateful):
         """Start with the period that holds interval `first`."""
         self.period = subject.periods.index(subject.config.grid.start(first))  # The one under way.
         self.tallies = [self._open(subject)]
+        self.terms = subject.terms
+        self.due = first  # The first position by which the period under way has ended.
 
     def advance(self, subject: Subject, position: int) -> bool:
         """Move on to interval `position`, and say whether a period has ended."""
@@ -72,6 +81,7 @@ class OwnTargets(Stateful):
         for tallies in self.tallies:
             for name, tally in tallies.items():
                 tally.bank(subject.past(name), grid, position - subject.config.history // 2)
+        self.due = grid.index(subject.periods.start(self.period + 1) - 1) + 1
         return self.period > before
 
     def _open(self, subject: Subject) -> dict[str, Tally]:
@@ -165,12 +175,11 @@ def from_history(subject: Subject, first: int, stop: int, since: int | None = No
 
     With the time `since`, also every earlier issue from then on, each made from what was known at it.
     """
-    grid, own, targets = subject.config.grid, OwnTargets(subject, first), []
-    last = subject.periods.index(grid.start(stop))
-    for period in range(own.period + 1, last + 1):
-        position = grid.index(subject.periods.start(period) - 1) + 1
+    own, targets = OwnTargets(subject, first), []
+    own.advance(subject, first)
+    while (position := own.due) <= stop:
         own.advance(subject, position)
-        if period == last or (since is not None and grid.start(position) >= since):
+        if own.due > stop or (since is not None and subject.config.grid.start(position) >= since):
             targets += own.make(subject, position)
     return targets
 

@@ -8,13 +8,16 @@ import numpy as np
 from kalmanac.engine.targets.book import Book, Entry, level
 from kalmanac.engine.targets.run import Run
 from kalmanac.engine.targets.tally import edges, patched
+from kalmanac.records import AlertKind
 from kalmanac_models.reconcile.conditioning import CONTRADICTED, USED, rivals
 from kalmanac_models.reconcile.rolling import Head
 
 if TYPE_CHECKING:
     from kalmanac.engine.series import Series
 
-IMPLAUSIBLE, CONFLICT, MISSED = "target_implausible", "target_conflict", "target_missed"
+IMPLAUSIBLE: AlertKind = "target_implausible"
+CONFLICT: AlertKind = "target_conflict"
+MISSED: AlertKind = "target_missed"
 MISSED_SDS = 2.5  # Of the target's stated error and the forecast's own, together.
 RECOVERED = 0.5  # Share of the limit under which a missed target is on course again, so that it cannot flap.
 EARLIEST = 0.1  # Share of a period before which only the forecast, not delivery, would speak against it.
@@ -76,11 +79,11 @@ def close(entry: Entry, news: str, series: "Series") -> None:
     _resolve(series, entry, (IMPLAUSIBLE, CONFLICT, MISSED), news)
 
 
-def _fire(series: "Series", entry: Entry, kind: str, news: str) -> None:
+def _fire(series: "Series", entry: Entry, kind: AlertKind, news: str) -> None:
     series.alert(kind, True, f"For {series.name}, {entry} {news}.", entry.key)
 
 
-def _resolve(series: "Series", entry: Entry, kinds: tuple[str, ...], news: str) -> None:
+def _resolve(series: "Series", entry: Entry, kinds: tuple[AlertKind, ...], news: str) -> None:
     for kind in kinds:
         if series.site.alerts.is_firing(series.name, kind, entry.key):
             series.alert(kind, False, f"For {series.name}, {entry} {news}.", entry.key)
