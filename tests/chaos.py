@@ -13,6 +13,7 @@ import subprocess
 import tempfile
 import time
 from collections import Counter
+from contextlib import contextmanager
 from pathlib import Path
 
 from kalmanac.config import load
@@ -32,7 +33,8 @@ timezone = "Europe/London"
 holidays = "GB-ENG"
 horizon = 12
 """
-FAULTS_PER_ROUND = 10
+KILLS_PER_ROUND = 10
+KILLS = {"kill": 3, "kill_while_delivering": 3, "kill_while_storing": 3, "kill_while_recovering": 1}  # Odds.
 
 
 def simulate(config, sites, days, seed=0):
@@ -77,12 +79,12 @@ class Faults:
         self._victim().kill()
         self.alive.append(self.cluster.worker())
 
+    def kill_while_delivering(self):
+        with self._as_it_grows("forecasts"):
+            self.kill()
+
     def kill_while_storing(self):
-        with self.cluster.admin() as admin:
-            before = self.cluster.ends(admin, CHANGELOG)
-            deadline = time.monotonic() + 2
-            while self.cluster.ends(admin, CHANGELOG) == before and time.monotonic() < deadline:
-                pass
+        with self._as_it_grows(CHANGELOG):
             self.kill()
 
     def kill_while_recovering(self):
@@ -103,7 +105,8 @@ class Faults:
     def freeze(self):
         """Stop a worker in mid-round until another has its sites, then let it finish that round."""
         frozen = self._victim().wait_ready()
-        frozen.process.send_signal(signal.SIGSTOP)
+        with self._as_it_grows("forecasts"):
+            frozen.process.send_signal(signal.SIGSTOP)
         heir = self.cluster.worker().wait_ready()
         time.sleep(self.chance.uniform(0, 0.5))
         frozen.process.send_signal(signal.SIGCONT)
@@ -114,6 +117,14 @@ class Faults:
     def restart_broker(self):
         self.cluster.broker.stop(self.chance.choice([signal.SIGTERM, signal.SIGKILL]))
         self.cluster.broker.start()
+
+    @contextmanager
+    def _as_it_grows(self, topic):
+        with self.cluster.admin() as admin:
+            before, deadline = self.cluster.ends(admin, topic), time.monotonic() + 2
+            while self.cluster.ends(admin, topic) == before and time.monotonic() < deadline:
+                pass
+            yield
 
     def _victim(self):
         return self.alive.pop(self.chance.randrange(len(self.alive)))
@@ -221,9 +232,7 @@ def main():
 
     def on_kafka(seed):
         chance = random.Random(seed)
-        faults = chance.choices(
-            ["kill", "kill_while_storing", "kill_while_recovering"], [3, 3, 1], k=FAULTS_PER_ROUND
-        )
+        faults = chance.choices(list(KILLS), list(KILLS.values()), k=KILLS_PER_ROUND)
         faults += ["join_or_leave", "join_or_leave", "freeze", "restart_broker"]
         chance.shuffle(faults)
         with Cluster(broker, folder) as cluster:
@@ -231,7 +240,7 @@ def main():
 
     def embedded(seed):
         (folder / str(seed)).mkdir()
-        return embedded_round(folder / str(seed), seed, FAULTS_PER_ROUND, sites=3, days=60)
+        return embedded_round(folder / str(seed), seed, KILLS_PER_ROUND, sites=3, days=60)
 
     with running_broker(folder / "broker") as broker:
         repeat("Kafka", options.kills, options.seed, on_kafka)

@@ -10,7 +10,7 @@ from kalmanac.config import load
 
 @pytest.mark.service
 def test_kills_and_rebalances_change_no_output(cluster):
-    faults = ["kill_while_storing", "kill", "freeze", "join_or_leave"]
+    faults = ["kill_while_storing", "kill_while_delivering", "freeze", "join_or_leave"]
     struck, *_ = kafka_round(cluster, seed=1, faults=faults, sites=4, days=30)
     assert list(struck)[:3] == faults[:3]
 

@@ -124,6 +124,10 @@ class Consumer(driver.Consumer):  # type: ignore[misc]
 
     async def _drain_messages(self, fetcher: Any) -> None:
         """Faust's own fetch loop is left with the changelog. The worker asks for its inputs as it goes."""
+        with suppress(asyncio.CancelledError):  # Faust takes a stop during a rebalance for a crash.
+            await self._fetch_changelog(fetcher)
+
+    async def _fetch_changelog(self, fetcher: Any) -> None:
         recovery = self.app.tables.recovery
         while not (self.should_stop or fetcher.should_stop):
             behind = recovery.active_remaining() if self.flow_active else {}
