@@ -20,6 +20,7 @@ lint: $(VENV)/.dev  ## Check style, types and the direction of imports
 bench: $(VENV)/.dev  ## Measure speed beside peers; the last part needs Java and Maven
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/filters.py
+	$(BIN)/python benchmarks/reconcile_speed.py
 	$(BIN)/python benchmarks/worker.py
 
 chaos: $(VENV)/.dev  ## Kill workers and runners at random, and compare with an undisturbed run

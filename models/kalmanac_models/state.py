@@ -33,7 +33,7 @@ class Stateful:
 
 
 @cache
-def _unsaved(kind: type[Stateful]) -> set[str]:
+def _unsaved(kind: Any) -> set[str]:
     derived = (name for name in dir(kind) if isinstance(getattr(kind, name, None), cached_property))
     return {*kind.borrowed, *derived}
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from msgspec import structs
 
-from kalmanac.config import Config, SiteConfig, convert
+from kalmanac.config import Config, SeriesSettings, SiteConfig, convert
 from kalmanac.engine import checks, order
 from kalmanac.engine.inputs import LONGEST_BRIDGE
 from kalmanac.engine.track import window
@@ -37,7 +37,7 @@ class Feed:
     ahead: int = 0  # Steps for which they are known, if further than the site needs.
 
     def __iter__(self) -> Iterator[Record | Rejected]:
-        streams: list[Any] = [self.others] if self.others else []
+        streams: list[Iterable[Record | Rejected]] = [self.others] if self.others else []
         streams += [self._replay(site, table) for site, table in self.tables.items()]
         if len(streams) == 1:
             return iter(streams[0])
@@ -150,7 +150,11 @@ def choose_series(
                 f"which of {', '.join(table.columns)} is to be forecast? Name it with --target."
             )
         targets = unknown
-    series = {name: config.series.get(name, {}) for name in (*targets, *config.series) if name not in known}
+    series = {
+        name: config.series.get(name, SeriesSettings())
+        for name in (*targets, *config.series)
+        if name not in known
+    }
     return amend(
         config, series=series, inputs=config.inputs and [n for n in config.inputs if n not in targets]
     )

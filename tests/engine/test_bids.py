@@ -82,6 +82,14 @@ def test_auction_prices_do_not_close_a_gate_early_and_are_quoted_as_cleared():
     assert [period.price for period in bid.periods] == pytest.approx(cleared[46:94])
 
 
+def test_auction_prices_do_not_make_a_live_demand_feed_look_silent():
+    site = warm()
+    site.apply(Tick("s", NOW + 5 * STEP))
+    site.apply(Reading("s", "price", NOW, values=truth("price", NOW, 96).tolist()))
+    feed(site, map(reading, range(5)))
+    assert site.alerts.firing() == []
+
+
 @pytest.mark.parametrize("level", [0.01, 0.3, 0.5, 0.8, 0.99])
 def test_any_quantile_of_a_normal_is_recovered_from_the_published_ones(level):
     levels = SiteConfig().quantiles

@@ -114,8 +114,10 @@ def test_a_feed_that_resumes_after_a_year_is_believed_at_its_third_reading():
 
 def test_a_wild_first_stamp_does_not_hold_the_series():
     site = Site("s", SiteConfig())
-    outputs = feed(site, [replace(reading(), time=utc(2064, 1, 1)), *map(reading, range(4))])
-    assert only(outputs, Forecast)[-1].origin == NOW + 4 * STEP
+    stream = [reading(step, series=name) for step in range(6) for name in ("temperature", "demand")]
+    outputs = feed(site, [*(replace(first, time=utc(2064, 1, 1)) for first in stream[:2]), *stream])
+    assert only(outputs, Forecast)[-1].origin == NOW + 6 * STEP
+    assert site.inputs["temperature"].past(site.series["demand"].position - 1, 1) == stream[-2].value
 
 
 @pytest.mark.parametrize(

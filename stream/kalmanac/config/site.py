@@ -100,6 +100,11 @@ class SiteConfig(Settings, frozen=True, kw_only=True, dict=True):
             specs.check(self.spec(name))
             if name in (self.inputs or ()):
                 raise ValueError(f"{name!r} is both a series and an input. Keep it in one of them.")
+        for name, own in self.reconcile.own_targets.items():
+            if name not in self.series:
+                raise ValueError(f"`own_targets` needs the series {name!r}. {nearest(name, self.series)}")
+            if parse_duration(own.period) < self.grid.step:
+                raise ValueError(f"own targets for {own.period} need a `step` no longer than that.")
         for bid in self.bids:
             if bid.series not in self.series:
                 raise ValueError(f"a bid needs the series {bid.series!r}. {nearest(bid.series, self.series)}")

@@ -27,7 +27,9 @@ def _at(day: date, clock: time, zone: ZoneInfo) -> int:
 
 def next_gate(after: int, settings: BidSettings, zone: ZoneInfo) -> int:
     today = datetime.fromtimestamp(after, zone).date()
-    return next(gate for day in (today, today + ONE_DAY) if (gate := _at(day, settings.gate_time, zone)) > after)
+    return next(
+        gate for day in (today, today + ONE_DAY) if (gate := _at(day, settings.gate_time, zone)) > after
+    )
 
 
 def delivery(gate: int, settings: BidSettings, zone: ZoneInfo) -> tuple[date, Ints]:
@@ -75,7 +77,9 @@ class Gates(Stateful):
             series = site.series.get(settings.series)
             if series and series.ready:
                 key, zone = (settings.series, settings.name), settings.zone(site.config.grid.zone)
-                closes[key] = self.closes.get(key) or next_gate(series.grid.start(series.position), settings, zone)
+                closes[key] = self.closes.get(key) or next_gate(
+                    series.grid.start(series.position), settings, zone
+                )
         self.closes = closes
         self.bids = {key: bid for key, bid in self.bids.items() if key in closes}
 
@@ -98,11 +102,15 @@ class Gates(Stateful):
             prices = (price_fan[0] * HOUR / settings.product_seconds).tolist()
             flags += ["stale_price"] if "stale" in price_flags else []
         periods = [
-            BidPeriod(i + 1, moment(int(edges[i])), mean, dict(zip(names, rest, strict=True)), volume, prices[i])
+            BidPeriod(
+                i + 1, moment(int(edges[i])), mean, dict(zip(names, rest, strict=True)), volume, prices[i]
+            )
             for i, ((mean, *rest), volume) in enumerate(zip(fan.T.tolist(), volumes.tolist(), strict=True))
         ]
         id_ = identify("bid", site.name, *key, gate)
-        bid = Bid(id_, site.name, *key, moment(gate), day.isoformat(), settings.product_seconds, periods, flags)
+        bid = Bid(
+            id_, site.name, *key, moment(gate), day.isoformat(), settings.product_seconds, periods, flags
+        )
         self.bids[key] = msgspec.json.encode(bid)
         return [bid]
 
@@ -112,7 +120,7 @@ def _energies(series: Series, edges: Ints, gate: int) -> tuple[Floats, list[str]
     grid, position = series.grid, series.position
     first, stop = grid.index(int(edges[0])), grid.index(int(edges[-1]) - 1) + 1
     prediction, fan = series.predict(stop - position)
-    fan = series.targets.adjust(fan, position, series)
+    fan = series.reconcile(fan)
     columns = fan[:, np.clip(np.arange(first, stop) - position, 0, None)]
     settled = series.history.span(first, stop - first)  # An auction may have cleared already.
     columns = np.where(np.isnan(settled), columns, settled)

@@ -12,20 +12,18 @@ if TYPE_CHECKING:
 NEVER = 2**62
 
 
-def advance(site: "Site", now: int, gated: str | None) -> list[Output]:
-    """Move the site's clock. The gates of series `gated`, or all if it is None, close on what was known then.
-
-    A reading closes only its own series' gates, because an auction's prices run ahead of the wall clock.
-    """
+def advance(site: "Site", now: int, series: Series | None) -> list[Output]:
+    """Move on to the end of a series' next reading, or to a tick. Gates close on what was known at them."""
     outputs: list[Output] = []
-    while site.gates.closes:
-        gates = [(time, key) for key, time in site.gates.closes.items() if gated in (None, key[0])]
-        time, key = min(gates, default=(NEVER, ("", "")))
-        # A reading that ends on the gate is known at the gate, so only a later one closes it.
-        if time > now or (time == now and gated is not None):
-            break
-        outputs += site.release(time)
-        outputs += site.gates.close(key, now, site)
+    if series is None or site.tells_time(series):
+        while site.gates.closes:
+            time, key = min((time, key) for key, time in site.gates.closes.items())
+            # A reading that ends on the gate is known at the gate, so only a later one closes it.
+            if time > now or (time == now and series is not None):
+                break
+            outputs += site.release(time)
+            outputs += site.gates.close(key, now, site)
+        site.clock = max(site.clock, now)
     return outputs + site.release(now)
 
 
@@ -51,20 +49,24 @@ def tick(site: "Site", now: int) -> list[Output]:
     return outputs
 
 
-def watch_inputs(site: "Site", series: Series) -> None:
-    """Follow a reading: its own feed is alive, and an input that it has left far behind is silent."""
+def follow_reading(site: "Site", series: Series) -> None:
+    """Its site works and its feed is alive, but an input that it has left far behind is silent."""
     grid, position = series.grid, series.position
-    if site.alerts.active and site.clock - grid.start(position) < site.config.silent_seconds:
-        series.alert("silent_feed", False, f"Readings of {series.name} are coming again.")
-    if series.setup.kind == "price" and len(site.series) > 1:
-        return  # Prices may be known days ahead of the weather.
+    if site.alerts.active:
+        site.alerts.set("", "model_failure", False, site.clock, "The site takes readings again.")
+        if site.clock - grid.start(position) < site.config.silent_seconds:
+            series.alert("silent_feed", False, f"Readings of {series.name} are coming again.")
+    if not site.tells_time(series):
+        return
     for name, source in site.inputs.items():
         behind = position - 1 - source.last_known
         if behind <= 0 and site.alerts.active:
             site.alerts.set(name, "silent_feed", False, site.clock, f"Values of {name} are coming again.")
         elif behind > source.bridge and behind * grid.step >= site.config.silent_seconds:
             since = stamp(grid.start(source.last_known + 1))
-            site.alerts.set(name, "silent_feed", True, site.clock, f"No value of {name} has come since {since}.")
+            site.alerts.set(
+                name, "silent_feed", True, site.clock, f"No value of {name} has come since {since}."
+            )
 
 
 def _is_stale(series: Series, now: int) -> bool:

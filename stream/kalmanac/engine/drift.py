@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from scipy.special import ndtri
 
 from kalmanac.grid import DAY, HOUR, WEEK, stamp
+from kalmanac.records import AlertKind
 from kalmanac_models.changes import Change, Jump, Shift
 from kalmanac_models.forecaster import Setup
 from kalmanac_models.scores import Scores
@@ -32,7 +33,7 @@ class Drift(Stateful):
         self.level = Shift(LEVEL_THRESHOLD, "both")
         self.size = Shift(SIZE_THRESHOLD, "up")
         self.today: list[tuple[float, float]] = []  # Errors of the slow part, and of the next step.
-        self.calm = {"drift": 0, "error_size": 0}  # Days since each was last detected.
+        self.calm: dict[AlertKind, int] = {"drift": 0, "error_size": 0}  # Days since each was last detected.
 
     def watch(self, value: float, series: "Series") -> None:
         """Take a value, or NaN, before the model learns it."""
@@ -50,7 +51,7 @@ class Drift(Stateful):
 
     def declare(self, change: Change, series: "Series") -> None:
         """Report that the level has changed, `change.age` steps ago, and have the model adapt faster."""
-        level = series.screen.level
+        level = series.readings.screen.level
         share = f" ({abs(change.size) / level:.0%} of its usual level)" if level else ""
         side = "above" if change.size > 0 else "below"
         since = _since(change.age, series)
@@ -65,7 +66,7 @@ class Drift(Stateful):
         # Medians, so that an hour of price spikes is not a day of drift.
         bias, size = (sorted(errors)[self.day // 2] for errors in zip(*self.today, strict=True))
         self.today = []
-        level = series.screen.level or 1.0
+        level = series.readings.screen.level or 1.0
         if change := self.level.update(bias / level):
             self.declare(Change(change.size * level, change.age * self.day), series)
         if change := self.size.update(math.log(size / level + 1e-6)):
@@ -77,7 +78,7 @@ class Drift(Stateful):
             )
             self.calm["error_size"] = 0
 
-        for kind, shift in (("drift", self.level), ("error_size", self.size)):
+        for kind, shift in zip(self.calm, (self.level, self.size), strict=True):
             self.calm[kind] += 1
             firing = series.site.alerts.is_firing(series.name, kind)
             if firing and self.calm[kind] > CALM_DAYS and shift.is_usual(CALM_DAYS):

@@ -35,7 +35,9 @@ class Fleet:
         """Apply a record once: one whose mark is not past the site's last from that source is a repeat."""
         started = time.perf_counter()
         with self.lock:
-            outputs = [record] if isinstance(record, Rejected) else self._route(record, mark)
+            outputs: list[Output] | None = (
+                [record] if isinstance(record, Rejected) else self._route(record, mark)
+            )
             outcome = "repeat" if outputs is None else "accepted"
             for output in outputs or ():
                 self.outputs[type(output)] += 1

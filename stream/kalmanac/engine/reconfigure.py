@@ -4,6 +4,7 @@ import numpy as np
 
 from kalmanac.config import SiteConfig
 from kalmanac.engine.inputs import Input
+from kalmanac.engine.screen import Screen
 from kalmanac.engine.series import Series
 from kalmanac.engine.site import Site
 from kalmanac.engine.track import Track
@@ -21,7 +22,6 @@ def reconfigure(site: Site, config: SiteConfig) -> None:
         series.history.keep = config.history
         if regridded:
             series.history = series.history.regridded(old.grid, config.grid)
-            series.suspects = {}
 
     adopted = _swap_roles(site)
     for name, series in site.series.items():
@@ -29,12 +29,13 @@ def reconfigure(site: Site, config: SiteConfig) -> None:
             _restart(series)
         elif _model(old, name) != _model(config, name) or series.setup.inputs != site.sources(name):
             series.rebuild(series.position)
-            series.watch_afresh()
+            series.readings.screen = Screen(series.setup)
+            series.score_afresh()
         elif old.quantiles != config.quantiles:
             model, failed = series.model, series.failed_at is not None
             series.rebuild(series.position)  # Only for a calibration of the new levels.
             series.learner.model = series.model if failed else model
-            series.watch_afresh()
+            series.score_afresh()
         series.targets.reconfigure(series)
     if old.bids != config.bids or old.timezone != config.timezone:
         site.gates.schedule(site)
@@ -74,7 +75,7 @@ def _restart(series: Series) -> None:
     series.start(min(held, default=0))
     if held:
         series.rebuild(held[-1] + 1)
-        series.last_reading = held[-1]
+        series.readings.last = held[-1]
 
 
 def _held(track: Track) -> list[int]:

@@ -7,19 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kalmanac.config import SiteConfig
-from kalmanac.engine.checks import Leaps
 from kalmanac.engine.drift import Drift
 from kalmanac.engine.learner import Learner
-from kalmanac.engine.screen import Screen, Verdict
+from kalmanac.engine.readings import Readings
 from kalmanac.engine.targets import Targets
 from kalmanac.engine.track import Track, window
 from kalmanac.errors import RecordError
-from kalmanac.grid import DAY, HOUR, WEEK, Grid, moment, stamp
+from kalmanac.grid import DAY, WEEK, Grid, moment
 from kalmanac.records import AlertKind, Forecast, Output, identify
 from kalmanac_models.arrays import Floats
-from kalmanac_models.changes import Change
 from kalmanac_models.forecaster import Forecaster, Prediction, Setup
 from kalmanac_models.scores import Scores
+from kalmanac_models.specs import Spec
 from kalmanac_models.state import Stateful
 
 if TYPE_CHECKING:
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 FALLBACK = "naive"
+FALLBACK_HISTORY = 5000  # Steps: over two weeks at any step, and quick to learn.
 LONGEST_SILENCE = 35 * DAY
 
 
@@ -38,32 +38,28 @@ class Series(Stateful):
         self.site = site
         self.name = name
         self.history = Track(site.config.history)  # Believed values only.
-        self.suspects: dict[int, float] = {}
-        self.leaps = Leaps()
         self.targets = Targets()
         self.start(0)
 
     def start(self, index: int) -> None:
         """Know nothing, and expect interval `index` next."""
-        self.learner = Learner(self.site, self.history, self.config.spec(self.name), self._setup(), index)
         self.first = index
+        self.learner = Learner(self.site, self.history, self.config.spec(self.name), self._setup(), index)
+        self.readings = Readings(self.setup)
         self.failed_at: int | None = None
-        self.last_reading: int | None = None
-        self.watch_afresh()
+        self.score_afresh()
 
-    def watch_afresh(self) -> None:
-        self.screen = Screen(self.setup)
+    def score_afresh(self) -> None:
         self.scores = Scores(self.setup, self.config.quantiles)
         self.drift = Drift(self.setup, self.scores, self.config.quantiles)
         self.expected: tuple[Floats, float, float] | None = None  # The fan, and the next step's sd and base.
-        self.flagged: dict[str, int] = {}  # Each flag, and the last origin that carries it.
         self.published: tuple[int, Floats, list[str]] | None = None  # Origin, fan and flags.
 
     def receive(self, index: int, value: float) -> list[Output] | None:
         """Take a reading, on time or not. None means that it told nothing new."""
         try:
             if index < self.position:
-                return self._revise(index, value)
+                return [] if self.readings.revise(index, value, self) else None
             return self._observe(index, value)
         except RecordError:
             raise
@@ -72,33 +68,34 @@ class Series(Stateful):
 
     def _observe(self, index: int, value: float) -> list[Output]:
         """Learn from one reading and forecast from the interval after it."""
-        self._refresh(index)
-        value = self._believe(index, value)
-        self.history.put(index, value)
+        self._reach(index)
+        value = self.readings.accept(index, value, self)
         self.scores.score(index, value)
         self.drift.watch(value, self)
         self.learner.learn(value)
         if not self.ready:
             return []
-        outlooks = self.targets.review(self)
+        outlooks = self.targets.review(self) if self.failed_at is None else []
         prediction, fan = self._expect()
-        reconciled = self.targets.adjust(fan, self.position, self)
-        self.scores.expect(self.position, reconciled)
-        return [*self._publish(self.position, reconciled, self.flags(prediction), fan), *outlooks]
+        reconciled = self.reconcile(fan)
+        self.scores.expect(index + 1, reconciled)
+        return [*self._publish(index + 1, reconciled, self.flags(prediction), fan), *outlooks]
 
-    def _refresh(self, index: int) -> None:
+    def _reach(self, index: int) -> None:
         """Bring the model up to interval `index`: through any gap, and with any input that is new."""
         gap = index - self.position
-        retry = self.failed_at is not None and index - self.failed_at >= self.steps(WEEK)
         if gap > self.history.keep:
             self.start(index)
-        elif retry or (self.failed_at is None and self.setup.inputs != self.site.sources(self.name)):
+        elif self.failed_at is None:
+            if self.setup.inputs != self.site.sources(self.name):
+                self.rebuild(self.position)
+        elif index - self.failed_at >= self.steps(WEEK):
             self.rebuild(self.position)
-        while self.position < index:
-            self.scores.score(self.position, math.nan)
-            self.learner.learn(math.nan)
         if gap:
-            self.flagged["gap"] = index + min(gap, self.steps(DAY))
+            self.readings.note_gap(index, gap, self)
+            while self.position < index:
+                self.scores.score(self.position, math.nan)
+                self.learner.learn(math.nan)
             if self.ready:
                 self._expect()
 
@@ -108,71 +105,27 @@ class Series(Stateful):
         self.expected = (fan, prediction.sd.item(0), prediction.base.item(0))
         return prediction, fan
 
-    def _believe(self, index: int, value: float) -> float:
-        """The value to learn: NaN in place of one that is suspect."""
-        if math.isnan(value):
-            self.flagged["gap"] = max(index + 1, self.flagged.get("gap", index))
-            return value
-        self.last_reading = index
-        mean, sd = (self.expected[0].item(0, 0), self.expected[1]) if self.expected else (value, 0.0)
-        verdict = self.screen.judge(value, mean, sd)
-        if verdict is Verdict.BREAK:
-            self.drift.declare(Change(value - mean, self.screen.longest_spike + 1), self)
-        elif verdict is not Verdict.GOOD:
-            self._set_aside(index, value)
-            self.flagged["suspect"] = index + 1
-            if verdict is Verdict.STUCK and self.screen.repeats >= self.steps(2 * HOUR):
-                since = stamp(self.grid.start(index - self.screen.repeats))
-                self.alert("stuck_feed", True, f"{self.name} has stood at {value:g} since {since}.")
-            return math.nan
-        if self.site.alerts.active and not self.screen.repeats:
-            self.alert("stuck_feed", False, f"{self.name} is moving again.")
-        return value
-
-    def _set_aside(self, index: int, value: float) -> None:
-        self.suspects[index] = value
-        if (oldest := next(iter(self.suspects))) < self.position - self.history.keep:
-            del self.suspects[oldest]
-
-    def _revise(self, index: int, value: float) -> list[Output] | None:
-        """Take a late or corrected value. The next forecast shows it."""
-        stored = self.history.get(index)
-        if index < self.position - self.history.keep:
-            if index >= self.first:
-                return None
-            raise RecordError(
-                f"{stamp(self.grid.start(index))} is older than the stored history. Check the stamp."
-            )
-        if math.isnan(value) or value in (stored, self.suspects.get(index)):
-            return None
-        week = max(self.steps(WEEK), 14)
-        if not self.screen.fits(value, self.history.span(index - week, 2 * week)):
-            raise RecordError(f"the late value {value:g} lies far outside the values around it. Check it.")
-        self.history.put(index, value)
-        self.suspects.pop(index, None)
-        if index >= self.learner.first:
-            self.model.revise(self.position - 1 - index, value, self.learner.at(index), math.isnan(stored))
-        return []
-
-    def rebuild(self, stop: int, spec: str | None = None) -> None:
+    def rebuild(self, stop: int) -> None:
         """Replace the model by a new one that has learnt the stored history before interval `stop`."""
-        first = min(max(self.first, stop - self.history.keep), stop)
-        learner = Learner(self.site, self.history, spec or self.config.spec(self.name), self._setup(), first)
+        self._relearn(self.config.spec(self.name), stop - self.history.keep, stop)
+        self.failed_at = None
+        self.alert("model_failure", False, f"The model of {self.name} was rebuilt from stored history.")
+
+    def _relearn(self, spec: Spec, first: int, stop: int) -> None:
+        learner = Learner(self.site, self.history, spec, self._setup(), min(max(self.first, first), stop))
         learner.catch_up(stop)
         self.learner = learner
-        if spec is None and self.failed_at is not None:
-            self.failed_at = None
-            self.alert("model_failure", False, f"The model of {self.name} was rebuilt from stored history.")
 
     def _fall_back(self, index: int, value: float, error: Exception) -> list[Output]:
-        """Keep a forecast going when the model fails. The model is tried again a week later."""
+        """Keep a forecast going, without targets, when the model fails. It is tried again a week later."""
         log.exception("site %r: the model of %r failed", self.site.name, self.name)
-        if index not in self.suspects:
+        if index not in self.readings.suspects:
             self.history.put(index, value)
         self.failed_at = max(index, self.position - 1)
-        self.rebuild(self.failed_at + 1, FALLBACK)
+        self._relearn(FALLBACK, self.failed_at - FALLBACK_HISTORY, self.failed_at + 1)
         cause = f"{type(error).__name__}: {error}"[:200]
-        self.alert("model_failure", True, f"The model of {self.name} failed ({cause}); {FALLBACK} stands in.")
+        message = f"The model of {self.name} failed ({cause}); {FALLBACK} stands in."
+        self.alert("model_failure", True, message)
         if not self.ready:
             return []
         prediction, fan = self._expect()
@@ -182,15 +135,18 @@ class Series(Stateful):
         """The prediction and the fan for at least `count` intervals from `position`, before targets."""
         return self.learner.predict(self.learner.ahead(max(count, self.setup.horizon)))
 
+    def reconcile(self, fan: Floats) -> Floats:
+        return self.targets.adjust(fan, self.position, self) if self.failed_at is None else fan
+
     def path(self, count: int) -> Floats:
         """The reconciled fan for `count` intervals from `position`."""
-        return self.targets.adjust(self.predict(count)[1], self.position, self)[:, :count]
+        return self.reconcile(self.predict(count)[1])[:, :count]
 
     def forecast_stale(self, origin: int) -> list[Output]:
         """Forecast from a later interval than the readings have reached."""
         skipped = origin - self.position
         prediction, fan = self.predict(skipped + self.setup.horizon)
-        fan = self.targets.adjust(fan, self.position, self)[:, skipped:].copy()
+        fan = self.reconcile(fan)[:, skipped:].copy()
         return self._publish(origin, fan, ["stale", *self.flags(prediction)], None)
 
     def is_abandoned(self, now: int) -> bool:
@@ -199,8 +155,8 @@ class Series(Stateful):
 
     def flags(self, prediction: Prediction) -> list[str]:
         position = self.position
-        flags = [flag for flag, last in self.flagged.items() if position <= last]
-        if position - self.first < self.screen.memory:
+        flags = self.readings.flags(position)
+        if position - self.first < self.readings.screen.memory:
             flags.append("warming_up")
         if self.failed_at is not None:
             flags.append("fallback")
@@ -246,7 +202,8 @@ class Series(Stateful):
         }
 
     def alert(self, kind: AlertKind, firing: bool, message: str, subject: str = "") -> None:
-        self.site.alerts.set(self.name, kind, firing, self.site.clock, message, subject)
+        time = max(self.site.clock, self.grid.start(self.position))
+        self.site.alerts.set(self.name, kind, firing, time, message, subject)
 
     # As a `Source` for the site's price: readings behind, and the latest forecast ahead.
 
@@ -289,6 +246,14 @@ class Series(Stateful):
     def position(self) -> int:
         """The next interval to learn, which is the origin of a forecast."""
         return self.learner.position
+
+    @property
+    def last_reading(self) -> int | None:
+        return self.readings.last
+
+    @property
+    def suspects(self) -> dict[int, float]:
+        return self.readings.suspects
 
     @property
     def ready(self) -> bool:

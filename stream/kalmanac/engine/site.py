@@ -18,6 +18,7 @@ from kalmanac.engine.calendar import Calendar
 from kalmanac.engine.inputs import Input
 from kalmanac.engine.learner import Source
 from kalmanac.engine.series import Series
+from kalmanac.engine.track import Track
 from kalmanac.engine.waiting import Waiting
 from kalmanac.errors import RecordError, nearest
 from kalmanac.grid import DAY, Grid, stamp
@@ -66,7 +67,7 @@ class Site(Stateful):
         except Exception as error:
             log.exception("site %r failed on a record", self.name)
             reason = f"The site failed on a record ({type(error).__name__}: {error})."[:300]
-            self.alerts.set(getattr(record, "series", ""), "model_failure", True, max(self.clock, 0), reason)
+            self.alerts.set("", "model_failure", True, max(self.clock, 0), reason)
             outputs = [reject(record, reason)]
         return [*(outputs or ()), *self.alerts.take()] if self.alerts.unsent else outputs
 
@@ -77,24 +78,16 @@ class Site(Stateful):
             return self._observe_input(reading, first, values)
 
         series = self._series(reading.series)
-        if series.last_reading is None:
+        if series.readings.starts_afresh(reading, first, len(values), series):
+            if series.ready:  # Its first stamps were wild, and so is all that followed from them.
+                series.history.data = np.empty(0)
+                self.clock, self.gates = grid.start(first), Gates()
             series.start(first)
-        elif first > series.position:
-            checks.check_not_future(reading, grid.start(first), grid, series.setup.kind)
-            series.leaps.check(first, len(values), series.position, grid)
-        elif first < series.first - series.history.keep and series.position - series.first <= checks.CONFIRMATIONS:
-            # The very first stamp was the wild one.
-            series.leaps.check(first, len(values), series.position, grid)
-            series.history.data = np.empty(0)
-            series.start(first)
-            self.clock, self.gates = grid.start(first), Gates()
-        elif series.leaps.seen:
-            series.leaps.seen = []
 
         outputs: list[Output] = []
         news = False
         for index, value in enumerate(values, first):
-            outputs += clock.advance(self, grid.start(index + 1), series.name)
+            outputs += clock.advance(self, grid.start(index + 1), series)
             try:
                 result = series.receive(index, value)
             except RecordError as error:
@@ -103,15 +96,20 @@ class Site(Stateful):
             outputs += result or ()
             if len(self.gates.closes) < len(self.config.bids):
                 self.gates.schedule(self)
-        clock.watch_inputs(self, series)
+        clock.follow_reading(self, series)
         return outputs if news or outputs else None
 
     def _observe_input(self, reading: Reading, first: int, values: list[float]) -> list[Output] | None:
         if all(map(math.isnan, values)):
             return None
         source = self._input(reading.series)
-        if source.last_observed is not None and first > source.last_observed + 1:
-            source.leaps.check(first, len(values), source.last_observed, self.config.grid)
+        grid, last = self.config.grid, source.last_observed
+        if last is not None and first > last + 1:
+            source.leaps.check(first, len(values), last, grid)
+        elif last is not None and first < last - source.observed.keep and self.series:
+            if last - grid.index(max(self.clock, grid.start(first))) > source.observed.keep:
+                # Its own first stamp was wild, and would leave no room for any true one.
+                source.observed, source.last_observed = Track(source.observed.keep), None
         news = [source.observe(index, value) for index, value in enumerate(values, first)]
         return [] if any(news) else None
 
@@ -120,12 +118,16 @@ class Site(Stateful):
         grid = self.config.grid
         issued = checks.seconds(record.issued, grid) if record.issued else self.clock
         if self.series and self.clock > -clock.NEVER and issued > self.clock + FURTHEST_ISSUE:
-            raise RecordError(f"it was issued at {stamp(issued)}, years after the last reading. Check the stamp.")
+            raise RecordError(
+                f"it was issued at {stamp(issued)}, years after the last reading. Check the stamp."
+            )
         if isinstance(record, Reading):
             self._check_forecast(record, issued)
             record = replace(record, received=None)
         elif record.series not in self.config.series:
-            raise RecordError(f"{record.series!r} is not forecast. {nearest(record.series, self.config.series)}")
+            raise RecordError(
+                f"{record.series!r} is not forecast. {nearest(record.series, self.config.series)}"
+            )
         elif (series := self.series.get(record.series)) and series.ready and self.clock < issued:
             # One issued before the series' next origin can be in no forecast too early.
             gates = [time for (name, _), time in self.gates.closes.items() if name == series.name]
@@ -149,7 +151,6 @@ class Site(Stateful):
 
     def release(self, now: int) -> list[Output]:
         """Take the records that have waited for the clock to reach `now`."""
-        self.clock = max(self.clock, now)
         outputs: list[Output] = []
         while self.waiting.queue and self.waiting.queue[0][0] <= now:
             record = self.waiting.pop()
@@ -192,7 +193,9 @@ class Site(Stateful):
             choices = [*self.config.series, *listed]
             raise RecordError(f"the site has no series or input {name!r}. {nearest(name, choices)}")
         if name not in self.inputs and len(self.inputs) >= limits.MAX_INPUTS:
-            raise RecordError(f"the site has {limits.MAX_INPUTS} inputs already. List the useful ones in `inputs`.")
+            raise RecordError(
+                f"the site has {limits.MAX_INPUTS} inputs already. List the useful ones in `inputs`."
+            )
 
     def sources(self, series: str) -> tuple[str, ...]:
         """The names that help to forecast a series: every input and, for a price, the site's demand."""
@@ -200,6 +203,10 @@ class Site(Stateful):
         if "demand" in self.series and self.config.kind(series) == "price" and series != "demand":
             names.append("demand")
         return tuple(names)
+
+    def tells_time(self, series: Series) -> bool:
+        """Whether a series' readings show what time it is. Auctions settle prices ahead of the clock."""
+        return series.setup.kind != "price" or all(one.setup.kind == "price" for one in self.series.values())
 
     def source(self, name: str) -> Source:
         return self.inputs.get(name) or self.series[name]
