@@ -15,13 +15,18 @@ SLOTS = 48  # And for at most this many times of day.
 NORMAL_DAYS = 8 * 365 / SEASONS  # A normal remembers about eight years.
 SPILL = 1e-3  # Every value counts this much in every season, so that one not yet seen has a normal too.
 
-# An anomaly is followed at three speeds. The part that each adds to the next fades in so many days.
-FOLLOW_DAYS = (0.0, 0.7, 10.0)
-FADE_DAYS = (0.3, 2.5, 30.0)
+SPREAD_DAYS = 30  # The memory of the usual size of an anomaly at each time of day,
+PERSISTENCE_DAYS = 365  # and of how much of one is left a day later.
+FIRST_PERSISTENCE = 0.7
 
 BANDS = 8  # Trust is learnt for this many spans of leads.
 TRUST_MEMORY = 0.999  # For each forecast that is scored in a span.
-# The sums behind trust. `news` is forecast less guess, and `miss` the forecast's error at the origin.
+
+# Rows of `normals` after the means of the seasons, each with a column for every slot of the day.
+WEIGHTS, SPREAD, YESTERDAY = SEASONS, 2 * SEASONS, 2 * SEASONS + 1
+# Columns of `latest`. `EXPECTED` is the forecast for the next interval, and `MISS` the error of the last.
+ANOMALY, ANOMALY_SPREAD, EXPECTED, MISS, PRODUCTS, SQUARES = range(6)
+# The sums behind trust. `NEWS` is a forecast less the guess without it, and `ERROR` the truth less it.
 NEWS_NEWS, NEWS_MISS, MISS_MISS, NEWS_ERROR, MISS_ERROR = range(5)
 
 
@@ -40,9 +45,10 @@ class Weather(Stateful):
     def __init__(self, setup: Setup) -> None:
         inputs, slots = len(setup.inputs), min(SLOTS, max(1, DAY // setup.step))
         self.days = setup.step / DAY
-        self.normals = np.full((inputs, 2, SEASONS, slots), np.nan)  # Means, and the weight behind each.
-        self.latest = np.zeros((inputs, 5))  # Three anomalies, the latest miss, the next interval's forecast.
-        self.latest[:, 4] = np.nan
+        self.normals = np.zeros((inputs, YESTERDAY + 1, slots))
+        self.normals[:, :SEASONS] = np.nan
+        self.latest = np.zeros((inputs, 6))
+        self.latest[:, EXPECTED] = np.nan
         # One forecast at a time is on trial: its guess, news and miss by lead.
         self.trial = np.full((inputs, setup.horizon, 3), np.nan)
         self.trial_age = 0
@@ -80,6 +86,13 @@ def _band(lead: int, horizon: int) -> int:
 
 
 @kernel
+def _fade(latest: Floats, days: float) -> float:
+    """The share of an anomaly that is left a step later."""
+    kept = latest[PRODUCTS] / latest[SQUARES] if latest[SQUARES] > 1e-100 else FIRST_PERSISTENCE
+    return float(min(0.995, max(0.05, kept)) ** min(days, 1.0))
+
+
+@kernel
 def _learn(
     calendar: Ints,
     observed: Floats,
@@ -91,13 +104,12 @@ def _learn(
     sums: Floats,
 ) -> Floats:
     filled = np.empty((1, len(normals)))
-    slots, horizon = normals.shape[3], trial.shape[1]
+    slots, horizon = normals.shape[2], trial.shape[1]
     before, after, share, slot = _place(calendar[0, YEARDAY], calendar[0, MINUTE], slots)
     for column in range(len(normals)):
-        value, forecast = observed[0, column], latest[column, 4]
-        mean, weight = normals[column, 0], normals[column, 1]
-        latest[column, 3] = 0.0 if math.isnan(value - forecast) else value - forecast
-        latest[column, 4] = np.nan
+        value, table, now = observed[0, column], normals[column], latest[column]
+        forecast, now[EXPECTED] = now[EXPECTED], np.nan
+        now[MISS] = 0.0 if math.isnan(value - forecast) else value - forecast
 
         if age < horizon:
             error, news, miss = value - trial[column, age, 0], trial[column, age, 1], trial[column, age, 2]
@@ -111,27 +123,30 @@ def _learn(
 
         if math.isnan(value):
             value = forecast
-        if not math.isnan(value):
-            if math.isnan(mean[0, 0]):
-                mean[:], weight[:] = value, 0.0
-            for season in range(SEASONS):
-                near = (1 - share) * (season == before) + share * (season == after)
-                added = (near + SPILL) * days * slots
-                weight[season, slot] = min(weight[season, slot], NORMAL_DAYS) + added
-                mean[season, slot] += added / weight[season, slot] * (value - mean[season, slot])
-
-        normal = (1 - share) * mean[before, slot] + share * mean[after, slot]
         if math.isnan(value):
-            slower = faded = 0.0
-            for speed in range(2, -1, -1):
-                faded += (latest[column, speed] - slower) * math.exp(-days / FADE_DAYS[speed])
-                slower, latest[column, speed] = latest[column, speed], faded
-            value = normal + faded
-        else:
-            for speed in range(3):
-                rate = days / (days + FOLLOW_DAYS[speed])
-                latest[column, speed] += rate * (value - normal - latest[column, speed])
+            now[ANOMALY] *= _fade(now, days)
+            filled[0, column] = (1 - share) * table[before, slot] + share * table[after, slot] + now[ANOMALY]
+            continue
         filled[0, column] = value
+
+        if math.isnan(table[0, 0]):
+            table[:SEASONS] = value
+        for season in range(SEASONS):
+            added = ((1 - share) * (season == before) + share * (season == after) + SPILL) * days * slots
+            weight = table[WEIGHTS + season, slot] = min(table[WEIGHTS + season, slot], NORMAL_DAYS) + added
+            table[season, slot] += added / weight * (value - table[season, slot])
+
+        anomaly, yesterday = (
+            value - (1 - share) * table[before, slot] - share * table[after, slot],
+            table[YESTERDAY, slot],
+        )
+        table[SPREAD, slot] += min(0.5, days * slots / SPREAD_DAYS) * (abs(anomaly) - table[SPREAD, slot])
+        now[ANOMALY], now[ANOMALY_SPREAD] = anomaly, table[SPREAD, slot]
+        if calendar[0, MINUTE] * slots % 1440 < days * slots * 1440 - 0.5:  # Once in a slot.
+            rate = min(0.02, max(days, 1 / slots) / PERSISTENCE_DAYS)
+            now[PRODUCTS] += rate * (anomaly * yesterday - now[PRODUCTS])
+            now[SQUARES] += rate * (0.5 * (anomaly**2 + yesterday**2) - now[SQUARES])
+            table[YESTERDAY, slot] = anomaly
     return filled
 
 
@@ -159,19 +174,20 @@ def _fill(
     sums: Floats,
 ) -> Floats:
     filled = np.empty((len(calendar), len(normals)))
-    slots, horizon = normals.shape[3], trial.shape[1]
-    fades = math.exp(-days / FADE_DAYS[0]), math.exp(-days / FADE_DAYS[1]), math.exp(-days / FADE_DAYS[2])
+    slots, horizon = normals.shape[2], trial.shape[1]
     for column in range(len(normals)):
-        now, day, weeks, miss = latest[column, 0], latest[column, 1], latest[column, 2], latest[column, 3]
-        now, day = now - day, day - weeks
+        table, now = normals[column], latest[column]
+        anomaly, miss, fade = now[ANOMALY], now[MISS], _fade(now, days)
+        unit = 1 / max(now[ANOMALY_SPREAD], 1e-100)
+        now[EXPECTED] = forecasts[0, column]
         band, trust, carry = -1, 1.0, 0.0
         for lead in range(len(calendar)):
             before, after, share, slot = _place(calendar[lead, YEARDAY], calendar[lead, MINUTE], slots)
-            now, day, weeks = now * fades[0], day * fades[1], weeks * fades[2]
-            normal = (1 - share) * normals[column, 0, before, slot] + share * normals[column, 0, after, slot]
-            guess, forecast = normal + now + day + weeks, forecasts[lead, column]
-            if lead == 0:
-                latest[column, 4] = forecast
+            anomaly *= fade
+            # A cloudy noon says nothing of the night, when sunshine never strays from its normal.
+            carried = anomaly * min(1.0, 2 * unit * table[SPREAD, slot])
+            guess = (1 - share) * table[before, slot] + share * table[after, slot] + carried
+            forecast = forecasts[lead, column]
             if on_trial and lead < horizon:
                 trial[column, lead, 0], trial[column, lead, 1] = guess, forecast - guess
                 trial[column, lead, 2] = miss

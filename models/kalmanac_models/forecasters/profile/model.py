@@ -1,90 +1,151 @@
-"""One Kalman regression for each time of day, corrected by the latest errors."""
+"""The default forecaster: how its parts take a value, and how they make a forecast."""
 
 import math
 
 import numpy as np
 
-from kalmanac_models.arrays import Floats, Ints, kernel
-from kalmanac_models.features.calendar import HOLIDAY, MINUTE, WEEKDAY, YEARDAY
+from kalmanac_models.arrays import Floats
+from kalmanac_models.features.calendar import HOLIDAY, MINUTE, WEEKEND
 from kalmanac_models.features.weather import Weather
 from kalmanac_models.forecaster import Forecaster, Known, Prediction, Setup
+from kalmanac_models.forecasters.profile.banks import INPUTS, SLOW, Banks
+from kalmanac_models.forecasters.profile.correction import Correction
+from kalmanac_models.forecasters.profile.design import Design
+from kalmanac_models.forecasters.profile.recent import Recent
+from kalmanac_models.forecasters.profile.transform import Transform
 
 DAY = 86400
-CALENDAR = 11
-UNIT, NOW, LATELY, NOISE, LAST = range(5)
+HUBER = {"demand": 5.0, "price": 1.5}  # In sizes of error: past this, the banks count an error for less.
+HASTE, HASTE_DAYS = 30.0, 5.0  # When hastened, the slower banks drift this much faster, for about so long.
+KEPT_ROWS = 336  # The regressors of so many intervals are kept, for values that come late.
+FIRST_DEVIATION = 0.2  # On the first day, as a share of the largest value seen.
+FIRST_RANGE = 1.5  # On the scale: a spike on the first day is cut off this far from the median.
 
 
 class Profile(Forecaster):
+    """Kalman regressions on calendar and inputs for each time of day, corrected by the recent errors.
+
+    The first day sets the scale and each time of day's level. Until it ends, the forecast is the last value.
+
+    >>> model = Profile(Setup(step=DAY, horizon=2))
+    >>> days = Known(np.zeros((2, 10), np.int64), np.zeros((2, 0)))
+    >>> model.learn(120.0, days[:1])
+    >>> model.forecast(days).mean.round()
+    array([120., 120.])
+    """
+
     def __init__(self, setup: Setup) -> None:
-        slots, size = min(48, max(1, DAY // setup.step)), CALENDAR + 3 * len(setup.inputs)
-        self.days = setup.step / DAY
+        slots = max(1, DAY // setup.step)
+        self.setup = setup
         self.weather = Weather(setup)
-        self.units = np.array([10.0 if name == "temperature" else np.nan for name in setup.inputs])
-        self.weights = np.full((slots, size), np.nan)
-        self.covariances = np.tile(np.eye(size), (slots, 1, 1))
-        self.state = np.zeros(5)
+        self.design = Design(setup)
+        self.banks = Banks(self.design, slots, setup.kind)
+        self.recent = Recent(setup.step / DAY, slots)
+        self.correction = Correction(setup, slots)
+        self.transform: Transform | None = None
+
+        self.first_day = np.full(slots, np.nan)
+        self.warmed = 0  # Steps since the first value that was not zero.
+        self.last = 0.0  # On the first day, the last value.
+        self.off = False  # Whether the last interval was on a day off.
+        self.haste = 0.0
+        self.rows = np.zeros((KEPT_ROWS, self.design.size), np.float32)
+        self.count = 0
+        self.checkpoint: list[Floats] = []  # What had been learnt before a run of odd values.
 
     def learn(self, value: float, known: Known) -> None:
-        design = _design(known.calendar, self.weather.learn(known), self.units)
-        slot = known.calendar[0, MINUTE] * len(self.weights) // 1440
-        _learn(value, design[0], self.weights[slot], self.covariances[slot], self.state, self.days)
+        row = self.design.rows(known.calendar, self.weather.learn(known), advance=True)[0]
+        self.rows[self.count % KEPT_ROWS] = row
+        self.count += 1
+        date = known.calendar[0].tolist()
+        self.off = date[WEEKEND] + date[HOLIDAY] > 0
+        if self.transform is None:
+            self._warm_up(value, date[MINUTE])
+            return
+
+        if self.transform.learn(value):
+            self._change_unit()
+        elif self.transform.odd or self.checkpoint:
+            self.checkpoint = (
+                (self.checkpoint or [a.copy() for a in self._learnt()]) if self.transform.odd else []
+            )
+        value = self.transform.squeeze(value)
+        view = self.banks.learn(value, row, date[MINUTE], self._limit(), 1 + self.haste)
+        self.correction.learn(value)
+        self.recent.add(value, view)
+        if self.haste:
+            self.haste = max(0.0, self.haste - HASTE * min(0.2, self.design.days / HASTE_DAYS))
 
     def forecast(self, known: Known) -> Prediction:
-        design = _design(known.calendar, self.weather.fill(known), self.units)
-        mean, sd, base = _forecast(known.calendar, design, self.weights, self.state, self.days)
-        return Prediction(mean, mean, sd, base)
+        inputs = self.weather.fill(known)
+        if self.transform is None:
+            level = np.full(len(known), self.last)
+            largest = np.nanmax(np.abs(self.first_day), initial=1e-6)
+            return Prediction(level, level, np.full(len(known), FIRST_DEVIATION * largest), level)
+        views = self.banks.views(self.design.rows(known.calendar, inputs, advance=False), known.calendar)
+        corrections = self.correction.forecast(views, known.calendar, self.recent, self.off)
+        return self.transform.expand(views[SLOW], corrections)
 
+    def explain(self, known: Known) -> dict[str, Floats]:
+        """Each part is what it adds to those before it. `weather` holds the effect of every input."""
+        prediction = self.forecast(known)
+        level = calendar = prediction.base
+        if self.transform is not None:
+            rows = self.design.rows(known.calendar, self.weather.fill(known), advance=False)
+            views, nothing = self.banks.views(rows, known.calendar), np.zeros((3, len(known)))
+            level = self.transform.expand(np.full(len(known), self.recent.level), nothing).base
+            calendar = self.transform.expand(views[SLOW] - views[INPUTS], nothing).base
+        return {
+            "level": level,
+            "calendar": calendar - level,
+            "weather": prediction.base - calendar,
+            "recent_errors": prediction.mean - prediction.base,
+        }
 
-@kernel
-def _design(calendar: Ints, inputs: Floats, units: Floats) -> Floats:
-    design = np.zeros((len(calendar), CALENDAR + 3 * len(units)))
-    for lead in range(len(calendar)):
-        row, angle = design[lead], calendar[lead, YEARDAY] * 2 * math.pi / 366
-        row[0] = row[1 + calendar[lead, WEEKDAY]] = 1
-        row[8], row[9], row[10] = calendar[lead, HOLIDAY] > 0, math.sin(angle), math.cos(angle)
-        for column in range(len(units)):
-            if math.isnan(units[column]) and abs(inputs[lead, column]) > 0:
-                units[column] = abs(inputs[lead, column])
-            value, at = inputs[lead, column] / units[column], CALENDAR + 3 * column
-            if not math.isnan(value):
-                row[at], row[at + 1], row[at + 2] = value - 1.5, max(0, 1.5 - value), max(0, value - 2.2)
-    return design
+    def revise(self, age: int, value: float, known: Known, late: bool) -> None:
+        minute = known.calendar.item(0, MINUTE)
+        if self.transform is None:
+            if age < len(self.first_day):
+                self.first_day[minute * len(self.first_day) // 1440] = value
+            self.last = self.last if age else value
+            return
+        value = self.transform.squeeze(value)
+        self.recent.revise(age, value)
+        if late and age < min(KEPT_ROWS, self.count):
+            owed = self.banks.owed
+            self.banks.learn(value, self.rows[(self.count - 1 - age) % KEPT_ROWS], minute, self._limit(), 1.0)
+            self.banks.owed = owed
 
+    def hasten(self) -> None:
+        self.haste = HASTE
 
-@kernel
-def _learn(
-    value: float, row: Floats, weights: Floats, covariance: Floats, state: Floats, days: float
-) -> None:
-    if math.isnan(value):
-        return
-    state[UNIT] = state[UNIT] or abs(value)
-    state[LAST] = scaled = math.asinh(value / (state[UNIT] or 1.0))
-    if math.isnan(weights[0]):
-        weights[:], weights[0], state[NOW] = 0.0, scaled, 0.0
-    state[NOW] = error = scaled - (weights * row).sum()
-    state[LATELY] += days / (days + 1) * (error - state[LATELY])
-    state[NOISE] += days / (days + 7) * (abs(error) - state[NOISE])
-    covariance[0, 0] += 0.01
-    gain = (covariance * row).sum(axis=1)
-    variance = 1 + (gain * row).sum()
-    for i in range(len(row)):
-        weights[i] += gain[i] * error / variance
-        covariance[i, i] += 2e-5
-        for j in range(len(row)):
-            covariance[i, j] -= gain[i] * gain[j] / variance
+    def _limit(self) -> float:
+        return HUBER[self.setup.kind] * self.recent.size
 
+    def _warm_up(self, value: float, minute: int) -> None:
+        slots = len(self.first_day)
+        slot = minute * slots // 1440
+        if not math.isnan(value):
+            self.first_day[slot] = self.last = value
+        seen = np.flatnonzero(~np.isnan(self.first_day))
+        self.warmed = self.warmed + 1 if self.first_day[seen].any() else 0
+        if self.warmed < slots:
+            return
+        self.transform = Transform(self.setup, self.first_day[seen])
+        levels = np.array([self.transform.squeeze(value) for value in self.first_day[seen]])
+        levels = np.clip(levels, np.median(levels) - FIRST_RANGE, np.median(levels) + FIRST_RANGE)
+        levels = np.interp(np.arange(slots), seen, levels, period=slots)
+        self.banks.start(levels)
+        self.recent.start(levels[(slot - np.arange(slots)) % slots])
 
-@kernel
-def _forecast(calendar: Ints, design: Floats, weights: Floats, state: Floats, days: float) -> Floats:
-    paths, unit = np.empty((3, len(design))), state[UNIT] or 1.0
-    for lead in range(len(design)):
-        slot, base = calendar[lead, MINUTE] * len(weights) // 1440, 0.0
-        for i in range(design.shape[1]):
-            base += weights[slot, i] * design[lead, i]
-        if math.isnan(base):
-            base = state[LAST]
-        near, far = math.exp(-4 * days * (lead + 1)), math.exp(-days * (lead + 1) / 3)
-        paths[0, lead] = unit * math.sinh(base + near * state[NOW] + (far - near) * state[LATELY])
-        paths[1, lead] = math.hypot(unit, paths[0, lead]) * (state[NOISE] + 1e-3) * math.sqrt(1 - near**2)
-        paths[2, lead] = unit * math.sinh(base)
-    return paths
+    def _learnt(self) -> list[Floats]:
+        correction = self.correction
+        return [*self.banks.weights, correction.weights, correction.local, correction.spans]  # type: ignore[list-item]
+
+    def _change_unit(self) -> None:
+        """The scale now holds the new unit, in which all that was learnt in the old one is true again."""
+        for now, before in zip(self._learnt(), self.checkpoint, strict=True):
+            now[:] = before
+        self.checkpoint = []
+        self.correction.due[:] = -1
+        self.recent.start_over()

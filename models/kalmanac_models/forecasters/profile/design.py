@@ -1,0 +1,198 @@
+"""The regressors that describe an interval: its kind of day, its inputs, and its place in the year."""
+
+import math
+
+import numpy as np
+
+from kalmanac_models.arrays import Floats, Ints, kernel
+from kalmanac_models.features import calendar as column
+from kalmanac_models.forecaster import Setup
+from kalmanac_models.forecasters.profile.regressions import Singles
+from kalmanac_models.state import Stateful
+
+HOUR, DAY = 3600, 86400
+HARMONICS = 8  # Of the year. The high ones place dusk, which passes a slot within weeks.
+NAMES = 10  # The first so many public holidays each have a term of their own.
+
+# A row has three parts: the kind of day, then each input, then the place in the year.
+DAY_TERMS, TEMPERATURE_TERMS, GENERAL_TERMS, SPECIAL_TERMS = 10, 27, 12, 12
+YEAR_TERMS = SPECIAL_TERMS + NAMES + 3 + 2 * HARMONICS
+
+# Inputs are smoothed over these hours, as buildings and markets answer both quickly and slowly.
+SMOOTH_HOURS = (0.55, 4.0, 20.0, 62.0, 168.0)
+SMOOTH_STEPS = (0.1, 0.5, 1.5, 3.0, 7.0)  # But over at least so many steps.
+SWING = len(SMOOTH_HOURS)  # After the smoothed values comes the smoothed distance from the day's level.
+
+# Inputs are standardised. Temperature keeps one standard, so that its knots are in degrees Celsius.
+CENTRE, SPREAD, SEEN = range(3)
+MILD, DEGREES = 15.0, 10.0
+STANDARD_DAYS = 365
+FARTHEST = 4.0  # In spreads: a wild input counts as no more than this.
+
+
+class Design(Stateful):
+    """Turns calendar rows and filled inputs into rows of regressors."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.days = setup.step / DAY
+        self.thermal = np.array([name == "temperature" for name in setup.inputs], bool)
+        self.inputs_end = DAY_TERMS + int(np.where(self.thermal, TEMPERATURE_TERMS, GENERAL_TERMS).sum())
+        self.size = self.inputs_end + YEAR_TERMS
+        self.rates = -np.expm1(-1 / np.maximum(np.array(SMOOTH_HOURS) * HOUR / setup.step, SMOOTH_STEPS))
+        self.standards = np.zeros((len(setup.inputs), 3))
+        self.standards[self.thermal, :2] = MILD, DEGREES
+        self.smoothed = np.zeros((len(setup.inputs), SWING + 1))
+        self.names = np.zeros(NAMES, np.int64)
+
+    def rows(self, calendar: Ints, inputs: Floats, advance: bool) -> Singles:
+        """Rows for the intervals after the last one. To `advance` is to move on past the one given."""
+        rows = np.empty((len(calendar), self.size), np.float32)
+        _fill(
+            rows,
+            calendar,
+            inputs,
+            self.days,
+            self.names,
+            self.thermal,
+            self.rates,
+            self.standards,
+            self.smoothed,
+            advance,
+        )
+        return rows
+
+
+@kernel
+def _fill(
+    rows: Singles,
+    calendar: Ints,
+    inputs: Floats,
+    days: float,
+    names: Ints,
+    thermal: Floats,
+    rates: Floats,
+    standards: Floats,
+    smoothed: Floats,
+    advance: bool,
+) -> None:
+    sine = rows.shape[1] - 2 * HARMONICS
+    if advance and calendar[0, column.HOLIDAY]:
+        for i in range(NAMES):
+            if names[i] == 0 or names[i] == calendar[0, column.HOLIDAY]:
+                names[i] = calendar[0, column.HOLIDAY]
+                break
+    for lead in range(len(rows)):
+        if lead and days < 1 and calendar[lead, column.DAY] == calendar[lead - 1, column.DAY]:
+            for i in range(rows.shape[1]):
+                rows[lead, i] = rows[lead - 1, i]
+        else:
+            _date_terms(rows[lead], calendar[lead], names, days)
+        rows[lead, sine - 1] = calendar[lead, column.SUMMER_TIME]
+
+    at = DAY_TERMS
+    for name in range(len(thermal)):
+        if advance and not math.isnan(inputs[0, name]):
+            _standardise(standards[name], smoothed[name], inputs[0, name], days, thermal[name])
+        centre, unit = standards[name, CENTRE], 1 / max(standards[name, SPREAD], 1e-100)
+        now, hours, day, three, week, swing = smoothed[name]
+        for lead in range(len(rows)):
+            value = (inputs[lead, name] - centre) * unit if standards[name, SEEN] else 0.0
+            value = 0.0 if math.isnan(value) else max(-FARTHEST, min(FARTHEST, value))
+            now += rates[0] * (value - now)
+            hours += rates[1] * (value - hours)
+            day += rates[2] * (value - day)
+            three += rates[3] * (value - three)
+            week += rates[4] * (value - week)
+            swing += 0.5 * rates[1] * (abs(value - 0.5 * (hours + day)) - swing)
+            off, sin, cos = rows[lead, 1], rows[lead, sine], rows[lead, sine + 1]
+            if thermal[name]:
+                for i, level in enumerate((now, hours, day)):
+                    first = at + 5 * i  # Heating below 11 and 17 degrees; cooling above 17, 22 and 28.
+                    rows[lead, first], rows[lead, first + 1] = max(0.0, -0.4 - level), max(0.0, 0.2 - level)
+                    rows[lead, first + 2] = max(0.0, level - 0.2)
+                    rows[lead, first + 3] = max(0.0, level - 0.7)
+                    rows[lead, first + 4] = max(0.0, level - 1.3)
+                rows[lead, at + 15] = off * max(0.0, 0.2 - hours)
+                rows[lead, at + 16] = off * max(0.0, hours - 0.5)
+                rows[lead, at + 17], rows[lead, at + 18] = hours * sin, hours * cos
+                rows[lead, at + 19], rows[lead, at + 20] = three, max(0.0, three - 0.4)
+                rows[lead, at + 21] = max(0.0, now - 0.5) * max(0.0, day - 0.3)  # A run of hot days.
+                rows[lead, at + 22] = 2.5 * swing  # Clear skies swing more, so this stands in for sunshine.
+                rows[lead, at + 23], rows[lead, at + 24] = max(0.0, -1.2 - hours), week
+                rows[lead, at + 25], rows[lead, at + 26] = day * sin, day * cos
+            else:
+                rows[lead, at], rows[lead, at + 1], rows[lead, at + 2] = value, now, hours
+                rows[lead, at + 3], rows[lead, at + 4] = day, week
+                rows[lead, at + 5], rows[lead, at + 6] = max(0.0, -0.4 - value), max(0.0, value)
+                rows[lead, at + 7], rows[lead, at + 8] = max(0.0, value - 0.4), max(0.0, value - 0.9)
+                rows[lead, at + 9], rows[lead, at + 10], rows[lead, at + 11] = (
+                    value * off,
+                    value * sin,
+                    value * cos,
+                )
+        if advance:
+            for i, level in enumerate((now, hours, day, three, week, swing)):
+                smoothed[name, i] = level
+        at += TEMPERATURE_TERMS if thermal[name] else GENERAL_TERMS
+
+
+@kernel
+def _standardise(standard: Floats, smoothed: Floats, value: float, days: float, thermal: bool) -> None:
+    """Follow an input's centre, and a spread of 2.5 mean deviations, which is about two standard ones."""
+    standard[SEEN] += 1
+    if thermal:
+        for i in range(SWING * (standard[SEEN] == 1)):
+            smoothed[i] = max(-FARTHEST, min(FARTHEST, (value - MILD) / DEGREES))
+        return
+    rate = max(1 / standard[SEEN], min(0.02, days / STANDARD_DAYS))
+    deviation = value - standard[CENTRE]
+    if standard[SEEN] * days > 7 and standard[SPREAD] > 0:
+        limit = 5 * FARTHEST * standard[SPREAD]
+        deviation = max(-limit, min(limit, deviation))
+    standard[CENTRE] += rate * deviation
+    standard[SPREAD] += rate * (2.5 * abs(deviation) * (1 - rate) - standard[SPREAD])
+
+
+@kernel
+def _date_terms(row: Singles, date: Ints, names: Ints, days: float) -> None:
+    """Write the terms that hold all day. A step longer than a day has only a place in the year."""
+    for i in range(len(row)):
+        row[i] = 0
+    row[0] = 1
+    year, sine = len(row) - YEAR_TERMS, len(row) - 2 * HARMONICS
+    angle = (date[column.YEARDAY] + 0.5) * (2 * math.pi / 365.25)
+    sin, cos = first_sin, first_cos = math.sin(angle), math.cos(angle)
+    for i in range(sine, len(row), 2):
+        row[i], row[i + 1] = sin, cos
+        sin, cos = sin * first_cos + cos * first_sin, cos * first_cos - sin * first_sin
+    if days > 1:
+        return
+
+    weekday, weekend, holiday = date[column.WEEKDAY], date[column.WEEKEND] > 0, date[column.HOLIDAY] > 0
+    after, before = date[column.HOLIDAY_YESTERDAY] > 0, date[column.HOLIDAY_TOMORROW] > 0
+    off = weekend or holiday
+    work = not off
+    row[1], row[2] = off, holiday
+    row[3 + (6 if holiday else weekday)] = 1  # A holiday starts out as a Sunday.
+    row[sine - 3], row[sine - 2] = off * first_sin, off * first_cos
+    for i in range(NAMES):
+        row[year + SPECIAL_TERMS + i] = holiday and names[i] == date[column.HOLIDAY]
+
+    # Days since 31 December, for the turn of the year.
+    turn = date[column.DAY] - 31 if date[column.MONTH] == 12 else date[column.YEARDAY] + 1
+    special = (
+        1.0 * (holiday and weekend),
+        1.0 * (work and after),
+        1.0 * (work and before),
+        1.0 * (work and ((after and weekday == 4) or (before and weekday == 0))),  # A bridge day.
+        1.0 * (weekend and not holiday and (after or before)),  # A long weekend.
+        (work and -13 < turn < -7) * (turn + 13) / 5,  # Work winds down before Christmas,
+        (work and 1 < turn < 8) * (8 - turn) / 6,  # and picks up after New Year.
+        1.0 * (turn == -7),
+        1.0 * (turn == -6),
+        1.0 * (-6 < turn <= 0),
+        1.0 * (-6 < turn <= 0 and work),
+        1.0 * (turn == 0),
+    )
+    for i, term in enumerate(special):
+        row[year + i] = term

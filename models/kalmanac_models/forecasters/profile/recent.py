@@ -1,0 +1,99 @@
+"""The last week of the banks' views, and of the slow bank's errors."""
+
+import math
+
+import numpy as np
+
+from kalmanac_models.arrays import Floats, kernel
+from kalmanac_models.forecasters.profile.banks import INPUTS, SLOW, VIEWS
+from kalmanac_models.state import Stateful
+
+# Rows of `lags`, after the views: the value less the slow view, and its usual size at that time of day.
+ERROR, SPREAD = VIEWS, VIEWS + 1
+SPREAD_RATE = 0.04
+
+# Entries of `levels`: the error smoothed at three speeds; its size over half a day, over a week, and the
+# blend of those that serves as the unit of errors; the count of values; the steps since the last one.
+HOURS, DAY, DAYS, SURGE, USUAL, SIZE, SEEN, GAP = range(8)
+SMOOTH_HOURS = (2.2, 12.0, 62.0, 12.0, 168.0)
+SMOOTH_STEPS = (1.5, 4.0, 12.0, 3.0, 20.0)  # But over at least so many steps.
+CLIP = 3.0  # In sizes: a spike leaves no more than this in a smoothed error.
+FIRST_SIZE, LEAST_SIZE = 0.05, 1e-4
+
+
+class Recent(Stateful):
+    """Column `age` of `lags` is the interval so many steps before the last one learnt."""
+
+    def __init__(self, days: float, slots: int) -> None:
+        self.slots = slots
+        self.lags = np.zeros((SPREAD + 1, 7 * slots + 1))
+        self.lags[SPREAD] = 1.0
+        self.rates = -np.expm1(-1 / np.maximum(np.array(SMOOTH_HOURS) / 24 / days, SMOOTH_STEPS))
+        self.levels = np.zeros(GAP + 1)
+        self.levels[SURGE:SEEN] = FIRST_SIZE
+
+    @property
+    def size(self) -> float:
+        """How large errors now are."""
+        return self.levels.item(SIZE)
+
+    @property
+    def level(self) -> float:
+        """The slow view over the last week, without the part that is due to inputs."""
+        return float(np.mean(self.lags[SLOW, :-1] - self.lags[INPUTS, :-1]))
+
+    def start(self, day: Floats) -> None:
+        """Take the whole week to have been like one day, given latest first, with no errors."""
+        self.lags[:INPUTS] = np.resize(day, self.lags.shape[1])
+        self.lags[ERROR] = self.levels[:SURGE] = 0.0
+        self.levels[SURGE:SEEN] = min(self.levels[USUAL], FIRST_SIZE)
+        self.levels[SEEN] = 0
+
+    def start_over(self) -> None:
+        """Forget the last six days."""
+        self.start(self.lags[SLOW, 6 * self.slots : 7 * self.slots].copy())
+
+    def add(self, value: float, view: Floats) -> None:
+        """Move on by one interval. If the value is NaN, the last error stands in and fades."""
+        _add(self.lags, self.levels, self.rates, self.slots, value, view)
+
+    def revise(self, age: int, value: float) -> None:
+        """Put another value in the place of an earlier one, or of its stand-in."""
+        if age >= self.lags.shape[1]:
+            return
+        errors = np.array([self.lags[ERROR, age], value - self.lags[SLOW, age]])
+        self.lags[ERROR, age] = errors[1]
+        old, new = np.clip(errors, -CLIP * self.size, CLIP * self.size)
+        rates = self.rates[:SURGE]
+        self.levels[:SURGE] += rates * (1 - rates) ** age * (new - old)
+        self.levels[GAP] = min(self.levels[GAP], age)
+
+
+@kernel
+def _add(lags: Floats, levels: Floats, rates: Floats, slots: int, value: float, view: Floats) -> None:
+    error, limit, spread = value - view[SLOW], CLIP * levels[SIZE], lags[SPREAD, slots - 1]
+    if math.isnan(error):
+        levels[GAP] += 1
+        error = max(-limit, min(limit, lags[ERROR, 0]))
+        error += 0.5 * rates[HOURS] * (0.7 * levels[DAYS] - error)
+    else:
+        levels[GAP] = 0
+        levels[SEEN] += 1
+        spread += SPREAD_RATE * (max(0.1, min(CLIP + 1, abs(error) / levels[SIZE])) - spread)
+        for speed in (SURGE, USUAL):
+            rate = max(rates[speed], 1 / (levels[SEEN] + 4))
+            most = (CLIP + 1) * max(levels[speed], levels[SIZE])
+            levels[speed] = max(LEAST_SIZE, levels[speed] + rate * (min(abs(error), most) - levels[speed]))
+        # An error that lasts is no spike, so a surge soon lifts the limit.
+        levels[SIZE] = max(levels[USUAL], levels[SURGE] / 2)
+    for speed in range(SURGE):
+        levels[speed] += rates[speed] * (max(-limit, min(limit, error)) - levels[speed])
+
+    # Moving the whole array up by one ages every row at once. A copy lets the loop vectorise.
+    flat = lags.reshape(-1)
+    older, newer = flat[1:], flat.copy()
+    for i in range(len(older)):
+        older[i] = newer[i]
+    for row in range(VIEWS):
+        lags[row, 0] = view[row]
+    lags[ERROR, 0], lags[SPREAD, 0] = error, spread

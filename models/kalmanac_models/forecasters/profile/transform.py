@@ -1,0 +1,76 @@
+"""The scale on which the model is linear, and how it follows a change of unit."""
+
+import math
+
+import numpy as np
+
+from kalmanac_models.arrays import Floats, kernel
+from kalmanac_models.forecaster import Prediction, Setup
+from kalmanac_models.state import Stateful
+
+DAY = 86400
+MEMORY_DAYS = {"demand": 365.0, "price": 60.0}
+WIDTH = 0.5  # Of the straight part, as a share of the usual size of a value.
+PULL = 3.0  # No value counts for more than this many times the usual size.
+FARTHEST = 20.0  # On the scale, where a forecast is cut off so that it stays finite.
+
+# Values that are `ODD` times too large or too small are in another unit, once they have gone on for so
+# many days with none that is within `ORDINARY` times the usual size. A factory may idle for a weekend.
+ODD, ORDINARY = 30.0, 5.0
+DAYS_TOO_LARGE, DAYS_TOO_SMALL, FEWEST_ODD = 1, 3, 3
+
+
+class Transform(Stateful):
+    """`asinh((value - centre) / width)`: straight near the centre, and a logarithm far from it.
+
+    Demand is centred on zero, so that effects multiply at ordinary levels and net load may still cross
+    zero. Price is centred on its usual level, so that spikes in either direction are tamed.
+    """
+
+    def __init__(self, setup: Setup, first: Floats) -> None:
+        self.days = setup.step / DAY
+        self.rate = min(0.02, self.days / MEMORY_DAYS[setup.kind])
+        self.centred = setup.kind == "price"
+        self.size = float(np.median(np.abs(first[first != 0])))
+        self.centre = float(np.median(first)) if self.centred else 0.0
+        self.odd: list[float] = []  # The run of odd values, as multiples of the usual size.
+
+    def squeeze(self, value: float) -> float:
+        return math.asinh((value - self.centre) / (WIDTH * self.size))
+
+    def expand(self, base: Floats, corrections: Floats) -> Prediction:
+        """Back to the series' units. `corrections` has rows for the shift, its deviation and its skew."""
+        paths = np.empty((4, len(base)))
+        _expand(paths, base, corrections, self.centre, WIDTH * self.size)
+        return Prediction(paths[0], paths[1], paths[2], paths[3])
+
+    def learn(self, value: float) -> bool:
+        """Follow a value, and say whether it settles that the unit has changed."""
+        size = self.size
+        ratio = abs(value) / size
+        if 1 / ODD < ratio < ODD:
+            if self.odd and 1 / ORDINARY < ratio < ORDINARY:
+                self.odd = []
+            self.size += self.rate * size * (min(ratio, PULL) - 1)
+            if self.centred:
+                self.centre += self.rate * max(-PULL * size, min(PULL * size, value - self.centre))
+        elif ratio > 0:  # Zero is the same in every unit.
+            self.odd.append(ratio)
+            if len(self.odd) >= max(
+                FEWEST_ODD, (DAYS_TOO_LARGE if ratio > 1 else DAYS_TOO_SMALL) / self.days
+            ):
+                factor = float(np.median(self.odd))
+                self.size, self.centre, self.odd = factor * size, factor * self.centre, []
+                return True
+        return False
+
+
+@kernel
+def _expand(paths: Floats, base: Floats, corrections: Floats, centre: float, width: float) -> None:
+    for lead in range(len(base)):
+        grown = math.exp(max(-FARTHEST, min(FARTHEST, base[lead] + corrections[0, lead])))
+        median = centre + 0.5 * width * (grown - 1 / grown)
+        sd = 0.5 * width * (grown + 1 / grown) * corrections[1, lead]
+        paths[0, lead], paths[1, lead], paths[2, lead] = median + corrections[2, lead] * sd, median, sd
+        grown = math.exp(max(-FARTHEST, min(FARTHEST, base[lead])))
+        paths[3, lead] = centre + 0.5 * width * (grown - 1 / grown)
