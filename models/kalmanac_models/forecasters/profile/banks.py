@@ -65,6 +65,13 @@ class Banks(Stateful):
         pace = pace if owed and last else 0.0
         return _learn(self.weights, self.covariances, self.drifts, row, value, slot, block, limit, pace)
 
+    def amend(self, change: float, row: Singles, minute: int) -> None:
+        """Move the weights as if a slot's last value had differed by `change`, and grow no surer."""
+        slot = minute * len(self.weights[SLOW]) // 1440
+        for weights, blocks in zip(self.weights, self.covariances, strict=True):
+            own, gain = weights[slot], np.empty_like(row)
+            observe(own, blocks[slot * len(blocks) // len(weights)], row, change, 1.0, gain)
+
     def views(self, rows: Singles, calendar: Ints) -> Floats:
         """One row for each view, with a column for each interval."""
         views = np.empty((VIEWS, len(rows)))

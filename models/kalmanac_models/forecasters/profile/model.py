@@ -12,11 +12,13 @@ from kalmanac_models.forecasters.profile.banks import INPUTS, SLOW, Banks
 from kalmanac_models.forecasters.profile.correction import Correction
 from kalmanac_models.forecasters.profile.design import Design
 from kalmanac_models.forecasters.profile.recent import Recent
+from kalmanac_models.forecasters.profile.regressions import Singles
 from kalmanac_models.forecasters.profile.transform import Transform
 
 DAY = 86400
 HUBER = {"demand": 5.0, "price": 1.5}  # In sizes of error: past this, the banks count an error for less.
 HASTE, HASTE_DAYS = 30.0, 5.0  # When hastened, the slower banks drift this much faster, for about so long.
+STEP, CLEAR = 6.0, 0.5  # A step is so many sizes of error, in a series this far up the scale all week.
 KEPT_ROWS = 336  # The regressors of so many intervals are kept, for values that come late.
 FIRST_DEVIATION = 0.2  # On the first day, as a share of the largest value seen.
 FIRST_RANGE = 1.5  # On the scale: a spike on the first day is cut off this far from the median.
@@ -63,6 +65,8 @@ class Profile(Forecaster):
             self._warm_up(value, date[MINUTE])
             return
 
+        if self.haste:
+            self._follow_step(self.transform, value, row, known)
         if self.transform.learn(value):
             self._change_unit()
         elif self.transform.odd or self.checkpoint:
@@ -73,8 +77,6 @@ class Profile(Forecaster):
         view = self.banks.learn(value, row, date[MINUTE], self._limit(), 1 + self.haste)
         self.correction.learn(value)
         self.recent.add(value, view)
-        if self.haste:
-            self.haste = max(0.0, self.haste - HASTE * min(0.2, self.design.days / HASTE_DAYS))
 
     def forecast(self, known: Known) -> Prediction:
         inputs = self.weather.fill(known)
@@ -110,11 +112,16 @@ class Profile(Forecaster):
             self.last = self.last if age else value
             return
         value = self.transform.squeeze(value)
-        self.recent.revise(age, value)
-        if late and age < min(KEPT_ROWS, self.count):
+        change = self.recent.revise(age, value)
+        if age >= min(KEPT_ROWS, self.count):
+            return
+        row = self.rows[(self.count - 1 - age) % KEPT_ROWS]
+        if late:
             owed = self.banks.owed
-            self.banks.learn(value, self.rows[(self.count - 1 - age) % KEPT_ROWS], minute, self._limit(), 1.0)
+            self.banks.learn(value, row, minute, self._limit(), 1.0)
             self.banks.owed = owed
+        elif age < len(self.first_day):
+            self.banks.amend(change, row, minute)
 
     def hasten(self) -> None:
         self.haste = HASTE
@@ -137,6 +144,20 @@ class Profile(Forecaster):
         levels = np.interp(np.arange(slots), seen, levels, period=slots)
         self.banks.start(levels)
         self.recent.start(levels[(slot - np.arange(slots)) % slots])
+
+    def _follow_step(self, transform: Transform, value: float, row: Singles, known: Known) -> None:
+        """In haste, take a huge error as a step in level. Demand well above zero steps by a factor."""
+        self.haste = max(0.0, self.haste - HASTE * min(0.2, self.design.days / HASTE_DAYS))
+        expected = self.banks.views(row[None], known.calendar).item(SLOW, 0)
+        huge = abs(transform.squeeze(value) - expected) > STEP * self.recent.size
+        if (
+            huge
+            and value > 0
+            and not transform.centred
+            and self.recent.lags[SLOW].min(initial=expected) > CLEAR
+        ):
+            transform.align(value, expected)
+            self.recent.forgive()
 
     def _learnt(self) -> list[Floats]:
         correction = self.correction

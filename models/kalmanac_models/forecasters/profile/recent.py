@@ -53,20 +53,25 @@ class Recent(Stateful):
         """Forget the last six days."""
         self.start(self.lags[SLOW, 6 * self.slots : 7 * self.slots].copy())
 
+    def forgive(self) -> None:
+        """Drop the errors of the last few hours, whose cause has been found."""
+        self.lags[ERROR, : self.slots // 4 + 2] = self.levels[:SURGE] = 0.0
+
     def add(self, value: float, view: Floats) -> None:
         """Move on by one interval. If the value is NaN, the last error stands in and fades."""
         _add(self.lags, self.levels, self.rates, self.slots, value, view)
 
-    def revise(self, age: int, value: float) -> None:
-        """Put another value in the place of an earlier one, or of its stand-in."""
+    def revise(self, age: int, value: float) -> float:
+        """Put a value in the place of an earlier one or its stand-in. Return the change, spikes cut off."""
         if age >= self.lags.shape[1]:
-            return
+            return 0.0
         errors = np.array([self.lags[ERROR, age], value - self.lags[SLOW, age]])
         self.lags[ERROR, age] = errors[1]
         old, new = np.clip(errors, -CLIP * self.size, CLIP * self.size)
         rates = self.rates[:SURGE]
         self.levels[:SURGE] += rates * (1 - rates) ** age * (new - old)
         self.levels[GAP] = min(self.levels[GAP], age)
+        return float(new - old)
 
 
 @kernel

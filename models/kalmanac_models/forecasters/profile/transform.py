@@ -44,6 +44,10 @@ class Transform(Stateful):
         _expand(paths, base, corrections, self.centre, WIDTH * self.size)
         return Prediction(paths[0], paths[1], paths[2], paths[3])
 
+    def align(self, value: float, squeezed: float) -> None:
+        """Change the size of an uncentred series so that `value` squeezes to `squeezed`."""
+        self.size = value / (WIDTH * math.sinh(squeezed))
+
     def learn(self, value: float) -> bool:
         """Follow a value, and say whether it settles that the unit has changed."""
         size = self.size
