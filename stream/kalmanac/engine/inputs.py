@@ -38,6 +38,14 @@ class Input(Stateful):
             return self.last_expected < origin
         return origin - 1 - self.last_known > self.bridge
 
+    def check_stamp(self, first: int, count: int, clock: int, grid: Grid) -> None:
+        """Refuse an observation that is far ahead, or forget those that turn out to have been."""
+        last, keep = self.last_observed, self.observed.keep
+        if last is not None and first > last + 1:
+            self.leaps.check(first, count, last, grid)
+        elif last is not None and first < last - keep and clock < grid.start(last - keep):
+            self.observed, self.last_observed = Track(keep), None
+
     def observe(self, index: int, value: float) -> bool:
         """Store an observation, and say whether it was news."""
         newest = self.last_observed is None or index > self.last_observed

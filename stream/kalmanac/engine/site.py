@@ -18,7 +18,6 @@ from kalmanac.engine.calendar import Calendar
 from kalmanac.engine.inputs import Input
 from kalmanac.engine.learner import Source
 from kalmanac.engine.series import Series
-from kalmanac.engine.track import Track
 from kalmanac.engine.waiting import Waiting
 from kalmanac.errors import RecordError, nearest
 from kalmanac.grid import DAY, Grid, stamp
@@ -103,13 +102,7 @@ class Site(Stateful):
         if all(map(math.isnan, values)):
             return None
         source = self._input(reading.series)
-        grid, last = self.config.grid, source.last_observed
-        if last is not None and first > last + 1:
-            source.leaps.check(first, len(values), last, grid)
-        elif last is not None and first < last - source.observed.keep and self.series:
-            if last - grid.index(max(self.clock, grid.start(first))) > source.observed.keep:
-                # Its own first stamp was wild, and would leave no room for any true one.
-                source.observed, source.last_observed = Track(source.observed.keep), None
+        source.check_stamp(first, len(values), self.clock, self.config.grid)
         news = [source.observe(index, value) for index, value in enumerate(values, first)]
         return [] if any(news) else None
 
