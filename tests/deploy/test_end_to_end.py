@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from kalmanac.records import Reading
 from kalmanac.simulator import Market
-from services.kafka import require
+from services.kafka import require, wait_for
 from services.monitor import Client
 from services.prometheus import ALERTMANAGER, DEPLOY, monitoring
 
@@ -45,8 +45,13 @@ def test_drift_in_kafka_reaches_a_webhook_and_fills_the_dashboard(cluster, tmp_p
     workers = [cluster.worker(), cluster.worker()]
 
     with monitoring(tmp_path, [worker.url for worker in workers]) as watching:
+
+        def answer(query):
+            """On a busy machine a scrape may miss its one second, and leave a gap."""
+            return wait_for(lambda: watching.query(query), f"an answer to {query}", seconds=60)
+
         cluster.drain()
-        cluster.wait_for(lambda: len(watching.query("kalmanac_ready == 1")) == 2, "both workers to be ready")
+        cluster.wait_for(lambda: watching.query("sum(kalmanac_ready) == 2"), "both workers to be ready")
         assert not watching.query('kalmanac_alert_firing{kind="drift", series="demand"}')
 
         cluster.publish(shifted)
@@ -58,7 +63,7 @@ def test_drift_in_kafka_reaches_a_webhook_and_fills_the_dashboard(cluster, tmp_p
         assert alert["annotations"]["summary"] == "The level of demand at north has shifted"
 
         # One worker reports the site, and both give the alert that is on the topic.
-        assert len(watching.query('kalmanac_alert_firing{kind="drift", series="demand"}')) == 1
+        assert len(answer('kalmanac_alert_firing{kind="drift", series="demand"}')) == 1
         cluster.drain()
         alerts = cluster.outputs("alerts")
         published = [one for one in alerts if (one["series"], one["kind"]) == ("demand", "drift")][-1]
@@ -70,8 +75,7 @@ def test_drift_in_kafka_reaches_a_webhook_and_fills_the_dashboard(cluster, tmp_p
         metric, label = re.fullmatch(r"label_values\((\w+), (\w+)\)", variable["query"]).groups()
         [site] = watching.api(f"label/{label}/values", **{"match[]": metric})
         for query in (target["expr"] for panel in dashboard["panels"] for target in panel["targets"]):
-            found = watching.query(query.replace("$site", site).replace("$__rate_interval", "1m"))
-            assert found, query
+            found = answer(query.replace("$site", site).replace("$__rate_interval", "1m"))
             assert all(math.isfinite(float(sample["value"][1])) for sample in found), query
         assert {rule["health"] for group in watching.api("rules")["groups"] for rule in group["rules"]} == {
             "ok"

@@ -104,4 +104,4 @@ def _feeds(site: Site) -> list[Feed]:
 def _last_value(series: Series) -> float | None:
     """As it was sent, believed or not."""
     last = series.last_reading
-    return None if last is None else series.suspects.get(last, series.history.get(last))
+    return None if last is None else series.readings.suspects.get(last, series.history.get(last))

@@ -1,1 +1,0 @@
-from services.kafka import broker, cluster  # noqa: F401
