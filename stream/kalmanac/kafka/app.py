@@ -61,7 +61,8 @@ class App(faust.App):  # type: ignore[misc]
 
     async def _begin(self, *_: object, **__: object) -> None:
         await self._pause()
-        self._working = asyncio.create_task(self._work())
+        if not self.failure.done():  # A round that failed has left the sites ahead of their store.
+            self._working = asyncio.create_task(self._work())
 
     async def _pause(self, *_: object, **__: object) -> None:
         """Let the round in hand finish, so that the next owner finds everything stored."""

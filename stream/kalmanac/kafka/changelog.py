@@ -91,6 +91,9 @@ class Changelog:
         before, self.held = self.held, {number: self.held.get(number) or Partition() for number in numbers}
         self._stale.update(site for number in before.keys() - self.held for site in before[number].sites)
 
+    def holds(self, site: str) -> bool:
+        return home(site, self.partitions) in self.held
+
     def restore(self, number: int, offset: int, raw_key: bytes | None, value: bytes | None) -> None:
         """Take in one record that was read from the topic."""
         partition = self.held[number]

@@ -66,9 +66,9 @@ class Service(Driver):
         self.fleet.store = changelog = Changelog(topics[CHANGELOG].name, topics[CHANGELOG].partitions)
         self.app = App(self.fleet, topics, changelog, url)
         self.connected = True
-        await asyncio.gather(self._watch_broker(self.app), self.app.failure)
+        await asyncio.gather(self._start_and_watch(self.app), self.app.failure)
 
-    async def _watch_broker(self, app: App) -> None:
+    async def _start_and_watch(self, app: App) -> None:
         await app.start()
         while not app.should_stop:
             await asyncio.sleep(RETRY_SECONDS)

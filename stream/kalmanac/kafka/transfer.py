@@ -9,8 +9,8 @@ from kalmanac.config.kafka import KafkaSettings
 from kalmanac.errors import KalmanacError
 from kalmanac.kafka.changelog import Changelog
 from kalmanac.kafka.connection import connect, read
+from kalmanac.kafka.producer import new_producer, send_all
 from kalmanac.kafka.topics import CHANGELOG, GROUP, prepare
-from kalmanac.kafka.transport import new_producer, send_all
 
 
 @contextmanager

@@ -11,19 +11,18 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
-from aiokafka.errors import IllegalStateError, KafkaError, KafkaTimeoutError
+from aiokafka.errors import IllegalStateError, KafkaError
 from aiokafka.structs import RecordMetadata
 from faust.transport.drivers import aiokafka as driver
 
 from kalmanac.config.kafka import KafkaSettings
 from kalmanac.kafka.connection import client_options
 from kalmanac.kafka.messages import Message
-from kalmanac.kafka.topics import MAX_OUTPUT_BYTES
+from kalmanac.kafka.producer import new_producer, patiently, send_all
 
 T = TypeVar("T")
 Offsets = dict[TopicPartition, int]
 
-BATCH_BYTES = 512 * 1024
 FETCH_RECORDS = 1000  # Well inside Faust's queues, which must never fill.
 FETCH_BYTES = 4 * 2**20  # Per partition.
 FETCH_SECONDS = 0.5
@@ -31,17 +30,6 @@ ANSWER_SECONDS = 10
 POLL_SECONDS = 0.1
 STUCK_SECONDS = 1800  # A worker that has not fetched for so long gives up its partitions.
 HAND_OVER_SECONDS = 120  # For a worker to finish its batch when a rebalance begins.
-
-
-def new_producer(settings: KafkaSettings) -> AIOKafkaProducer:
-    """Idempotent, so that it retries for as long as a broker is away, and leaves no hole in a partition."""
-    sizes = {"max_batch_size": BATCH_BYTES, "max_request_size": MAX_OUTPUT_BYTES}
-    return AIOKafkaProducer(**client_options(settings), enable_idempotence=True, **sizes)
-
-
-async def send_all(producer: AIOKafkaProducer, messages: Iterable[Message]) -> list[RecordMetadata]:
-    """Return once the brokers have acknowledged every message."""
-    return await asyncio.gather(*[await producer.send(**message._asdict()) for message in messages])
 
 
 class Transport(driver.Transport):  # type: ignore[misc]
@@ -118,9 +106,9 @@ class Consumer(driver.Consumer):  # type: ignore[misc]
         That can be past the last record, because transactions leave gaps.
         """
         last, positions = await self._enqueue(offsets)
-        while last and not last.acked:  # Only a rebalance drops a record, and it cancels the caller.
-            await asyncio.sleep(0 if self.flow_active else POLL_SECONDS)
-        return positions
+        while last and not last.acked and self.flow_active:
+            await asyncio.sleep(0)
+        return positions if self.flow_active else {}  # A rebalance makes Faust skip what is in its queues.
 
     async def _drain_messages(self, fetcher: Any) -> None:
         """Faust's own fetch loop is left with the changelog. The worker asks for its inputs as it goes."""
@@ -161,10 +149,7 @@ class Consumer(driver.Consumer):  # type: ignore[misc]
         return {}, {}
 
     async def _patiently(self, request: Callable[[], Coroutine[Any, Any, T]]) -> T:
-        """Faust would crash once a broker has been away for the length of a request."""
-        while True:
-            with suppress(KafkaTimeoutError):
-                return await self._in_thread(request())
+        return await patiently(lambda: self._in_thread(request()))
 
     @property
     def _client(self) -> AIOKafkaConsumer:

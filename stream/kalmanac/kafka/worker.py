@@ -11,7 +11,7 @@ from kalmanac.engine.snapshots import describe
 from kalmanac.kafka.intake import Intake
 from kalmanac.kafka.messages import Incoming, Message, emit, forward
 from kalmanac.kafka.table import SiteTable
-from kalmanac.kafka.topics import Topics, home
+from kalmanac.kafka.topics import Topics
 from kalmanac.records import Output, Rejected, is_before
 
 log = logging.getLogger(__name__)
@@ -75,10 +75,7 @@ class Worker:
 
     def _route(self, incoming: Incoming) -> list[Message]:
         record = incoming.record
-        if (
-            isinstance(record, Rejected)
-            or home(record.site, self.changelog.partitions) in self.changelog.held
-        ):
+        if isinstance(record, Rejected) or self.changelog.holds(record.site):
             return self._emit(self.fleet.apply(record, incoming.origin.mark))
         return [forward(incoming, record.site, self.topics)]
 

@@ -1,0 +1,53 @@
+"""Sending that outlasts any outage of the brokers."""
+
+import asyncio
+import math
+from collections.abc import Awaitable, Callable, Iterable
+from functools import partial
+from typing import TypeVar
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError, KafkaTimeoutError
+from aiokafka.structs import RecordMetadata
+
+from kalmanac.config.kafka import KafkaSettings
+from kalmanac.kafka.connection import client_options
+from kalmanac.kafka.messages import Message
+from kalmanac.kafka.topics import MAX_OUTPUT_BYTES
+
+T = TypeVar("T")
+
+BATCH_BYTES = 512 * 1024
+REQUEST_SECONDS = 40
+RETRY_SECONDS = 0.1
+
+
+def new_producer(settings: KafkaSettings) -> AIOKafkaProducer:
+    """Idempotent, so that its retries leave neither a repeat nor a hole in a partition."""
+    producer = AIOKafkaProducer(
+        **client_options(settings),
+        enable_idempotence=True,
+        max_batch_size=BATCH_BYTES,
+        max_request_size=MAX_OUTPUT_BYTES,
+        request_timeout_ms=1000 * REQUEST_SECONDS,
+    )
+    # aiokafka drops a batch whose partition has had no leader for one request's time, with no setting.
+    producer._message_accumulator._batch_ttl = math.inf
+    return producer
+
+
+async def send_all(producer: AIOKafkaProducer, messages: Iterable[Message]) -> list[RecordMetadata]:
+    """Return once the brokers have acknowledged every message."""
+    queued = [await patiently(partial(producer.send, **message._asdict())) for message in messages]
+    return await asyncio.gather(*queued)
+
+
+async def patiently(request: Callable[[], Awaitable[T]]) -> T:
+    """Repeat a request for as long as it fails in a way that may pass."""
+    while True:
+        try:
+            return await request()
+        except KafkaError as error:
+            if not (error.retriable or isinstance(error, KafkaTimeoutError)):
+                raise
+        await asyncio.sleep(RETRY_SECONDS)
