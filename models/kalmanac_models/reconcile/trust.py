@@ -5,7 +5,8 @@ import math
 from kalmanac_models.state import Stateful
 
 FORGETTING = 0.98  # Per target: a source is judged on about its last fifty.
-CREDIT = 1.0  # A newcomer's claim counts as this many targets that were as good as claimed.
+CREDIT = 1.0  # In targets. The shorter a record is beside this, the less kindly it is read.
+OVERCLAIMING = 2.0  # Variance beyond the claim counts twice: too much trust costs far more than too little.
 CLEAR_BIAS = 2.0  # Standard errors. A smaller mean error is taken for luck.
 
 
@@ -17,7 +18,7 @@ class Trust(Stateful):
     ...     source.learn(error, claim=0.005)
     >>> bias, sd = source.judge(claim=0.005)
     >>> round(sd, 2)
-    0.08
+    0.12
     """
 
     def __init__(self) -> None:
@@ -44,6 +45,7 @@ class Trust(Stateful):
             bias = mean * max(0.0, 1 - CLEAR_BIAS**2 * luck / mean**2)
         seen = max(square - 2 * bias * mean + bias**2, 0.0)
         claimed = self.squared_claims / self.count
-        # Unowned error is added, so that no claim is small enough to hide it. Modesty scales the claim down.
-        variance = claim**2 + seen - claimed if seen >= claimed else claim**2 * seen / claimed
-        return bias, math.sqrt((CREDIT * claim**2 + self.count * variance) / (CREDIT + self.count))
+        if seen > claimed:  # Added, so that no claim is small enough to hide it.
+            return bias, math.sqrt(claim**2 + OVERCLAIMING * (1 + CREDIT / self.count) * (seen - claimed))
+        ratio = seen / claimed if claimed else 1.0
+        return bias, claim * math.sqrt((CREDIT + self.count * ratio) / (CREDIT + self.count))

@@ -80,7 +80,7 @@ def test_a_bad_source_loses_its_weight_and_a_biased_one_is_corrected(desk):
         desk.send(*period, truth * random.normal(1, 0.2), 0.001 * truth, source="boastful")
         desk.send(*period, truth * random.normal(1.1, 0.002), 0.002 * truth, source="high")
     boastful, high = desk.results()[-2:]
-    assert boastful.weight < 0.3
+    assert boastful.weight < 0.5
     assert high.weight > 0.9
     assert high.after == pytest.approx(truth, rel=0.01)
 
@@ -94,4 +94,4 @@ def test_revising_at_the_last_moment_earns_no_trust(desk):
         desk.read(DAY)
         desk.send(*period, truth, 0.001 * truth)
         desk.read()
-    assert weight < 0.3
+    assert weight < 0.6  # It would be 1 if the revisions were judged.

@@ -9,21 +9,23 @@ from kalmanac_models.reconcile.error_model import ErrorModel
 from kalmanac_models.reconcile.trust import Trust
 
 
-@pytest.mark.parametrize("decay", [0.9, 0.997])
-def test_the_variance_of_a_daily_total_is_learnt_from_past_errors(decay):
+@pytest.mark.parametrize("slow", [0.03, 0.6])
+@pytest.mark.parametrize("width", [1, 5])
+def test_the_variance_of_a_daily_total_is_learnt_even_from_bands_of_the_wrong_width(slow, width):
     random, model, totals = np.random.default_rng(0), ErrorModel(1800), []
-    sd = np.sqrt(np.cumsum(decay ** (2 * np.arange(96))))
+    sd = np.sqrt(np.cumsum(0.88 ** (2 * np.arange(96)) + slow**2 * 0.99 ** (2 * np.arange(96))))
     for first in range(0, 96 * 400, 96):
-        errors = lfilter([1], [1, -decay], random.normal(size=96))
-        model.watch(first, np.zeros(96), sd)
-        model.learn(first + 96, lambda a, b, errors=errors, first=first: errors[a - first : b - first].sum())
+        shocks = random.normal(size=(2, 96))
+        errors = lfilter([1], [1, -0.88], shocks[0]) + lfilter([slow], [1, -0.99], shocks[1])
+        model.watch(first, np.zeros(96), width * sd)
+        model.learn(first + 96, lambda first, count, errors=errors: errors[:count])
         totals.append(errors[48:].sum())
 
     def expected(parts):
         return covariance(scales(sd, parts), parts, np.array([[48.0, 96.0]]), np.zeros((1, 4))).gram[0, 0]
 
-    assert expected(model.parts) == pytest.approx(np.var(totals), rel=0.2)
-    assert expected(ErrorModel(1800).parts) != pytest.approx(np.var(totals), rel=0.2)
+    assert expected(model.parts) == pytest.approx(np.var(totals), rel=0.15)
+    assert expected(ErrorModel(1800).parts) != pytest.approx(np.var(totals), rel=0.15)
 
 
 def record(bias, sd, claim):
@@ -41,7 +43,7 @@ def test_a_newcomer_is_taken_at_its_word():
 def test_a_source_is_given_the_error_it_has_shown_whatever_it_claims(claim):
     bias, sd = record(0.0, 0.04, claim).judge(claim)
     assert abs(bias) < 0.005
-    assert sd == pytest.approx(0.04, rel=0.25)
+    assert 0.035 < sd < 0.065
 
 
 def test_a_steady_bias_is_taken_off_and_not_held_against_the_source():

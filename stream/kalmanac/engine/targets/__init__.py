@@ -131,7 +131,7 @@ class Targets(Stateful):
             return outputs
 
         errors = self.errors = self.errors or ErrorModel(grid.step)
-        errors.learn(position, lambda start, end: patched(series.past, grid, start, end - start).sum())
+        errors.learn(position, series.past)
         cut = stop - 1 - position + series.setup.horizon
         run = self._run(series, cut, keep=True)
         errors.watch(position, run.base[0], run.sd / run.hours)

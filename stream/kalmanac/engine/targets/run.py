@@ -47,7 +47,8 @@ class Run:
 
         self.base, self.flags = long_path.predict(series, max(count, self.length))
         times = edges(grid, self.first, self.base.shape[1])
-        self.parts, self.band, self.hours = parts, fans.band(series.config.quantiles), np.diff(times) / HOUR
+        self.parts, self.hours = parts, np.diff(times) / HOUR
+        self.band = fans.band(series.config.quantiles, grid.step)
         self.mean, self.sd = self.base[0] * self.hours, fans.spread(self.base, self.band) * self.hours
         periods = np.array([(entry.tally.start, entry.tally.end) for entry in self.entries]).reshape(-1, 2)
         self.spans = np.interp(periods, times, np.arange(len(times)))

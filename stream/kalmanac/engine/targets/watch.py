@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 IMPLAUSIBLE: AlertKind = "target_implausible"
 CONFLICT: AlertKind = "target_conflict"
 MISSED: AlertKind = "target_missed"
-MISSED_SDS = 2.5  # Of the target's stated error and the forecast's own, together.
+MISSED_SDS = 3.0  # Of the target's stated error and the forecast's own, together.
 RECOVERED = 0.5  # Share of the limit under which a missed target is on course again, so that it cannot flap.
 EARLIEST = 0.1  # Share of a period before which only the forecast, not delivery, would speak against it.
 MOST_NAMED = 12
@@ -59,16 +59,16 @@ def check_progress(book: Book, head: Head, first: int, series: "Series") -> None
     for entry in under_way:
         if entry.heading is None or entry.implausible:
             continue
-        start, end = entry.tally.start, entry.tally.end
-        heading = entry.heading[0] + surprise[-1] - np.interp(start, times, surprise)
-        spread = entry.heading[1] * (end - times[-1]) / (end - max(start, times[0]))
-        (amount, sd), size = entry.stated, entry.size(usual)
+        start, end, now = entry.tally.start, entry.tally.end, times[-1]
+        since, gone = max(start, times[0]), (now - start) / (end - start)
+        lately = surprise[-1] - np.interp(since, times, surprise)
+        heading, (amount, sd), size = entry.heading[0] + lately, entry.stated, entry.size(usual)
+        spread = entry.heading[1] * math.sqrt((end - now) / (end - since))
         limit = max(series.config.reconcile.tolerance * size, MISSED_SDS * math.hypot(spread, sd or 0.0))
         gap = heading - amount
-        gone = (times[-1] - start) / (end - start)
         if abs(gap) > limit and gone >= EARLIEST:
-            news = f"with {gone:.0%} of the period gone, it is heading for {heading / entry.unit:.7g}"
             side = "above" if gap > 0 else "below"
+            news = f"with {gone:.0%} of the period gone, it is heading for {heading / entry.unit:.7g}"
             _fire(series, entry, MISSED, f"is being missed: {news}, {abs(gap) / size:.1%} {side}")
         elif abs(gap) <= RECOVERED * limit:
             _resolve(series, entry, (MISSED,), "is on course again")
