@@ -1,4 +1,7 @@
-"""Reconciling each rolling forecast, without going back to the long path."""
+"""Reconciling each rolling forecast without going back to the long path.
+
+numba caches `_adjust` with the kernels that it calls, and looks only at this file: touch it when they change.
+"""
 
 from dataclasses import dataclass
 
