@@ -26,6 +26,7 @@ class Candidates(Stateful):
 
     def __init__(self, setup: Setup, values: Floats, known: Known, scale_temperature: bool) -> None:
         self.step = setup.step
+        self.count = int(np.count_nonzero(~np.isnan(values)))
         self.knows_year = setup.step < seasons.YEAR <= len(values) * setup.step
         self.scaled: dict[int, temperature.ScaledTemperature] = {}
         if scale_temperature and temperature.NAME in setup.inputs:
@@ -41,7 +42,7 @@ class Candidates(Stateful):
     def terms(self, table: Floats, view: View, target: Floats) -> list[tuple[int, Floats, int]]:
         """The column, filter and lag of each candidate for one of the view's targets."""
         # Lags that reach further would leave too few rows to learn from.
-        longest = max(1, min(2 * seasons.repeat(self.step) + 1, (len(table) - len(target)) // 3))
+        longest = max(1, min(2 * seasons.repeat(self.step) + 1, (self.count - len(target)) // 3))
         terms = []
         for at, source in enumerate(view.sources):
             series = np.convolve(table[:, 0], source, "valid")

@@ -29,10 +29,12 @@ class Scale(Stateful):
         return np.asarray(self.centre + self.spread * scaled)
 
 
-def interpolate(values: Floats, period: int = 1) -> Floats:
-    """Fill gaps with the usual value at that point of the period, plus a line between their neighbours.
+def fill_gaps(values: Floats, period: int = 1) -> Floats:
+    """Fill a gap with the usual value at that point of the period, plus the last departure from the usual.
 
-    >>> interpolate(np.array([1.0, 5.0, 1.0, np.nan, 1.0]), period=2)
+    A line to the value after the gap would give that value away to a model that reads its lags.
+
+    >>> fill_gaps(np.array([1.0, 5.0, 1.0, np.nan, 1.0]), period=2)
     array([1., 5., 1., 5., 1.])
     """
     seen = np.flatnonzero(~np.isnan(values))
@@ -41,4 +43,5 @@ def interpolate(values: Floats, period: int = 1) -> Floats:
     times, mean = np.arange(len(values)), values[seen].mean()
     counts = np.bincount(seen % period, minlength=period)
     usual = (np.bincount(seen % period, values[seen] - mean, period) / np.maximum(counts, 1))[times % period]
-    return np.where(np.isnan(values), usual + np.interp(times, seen, (values - usual)[seen]), values)
+    latest = seen[np.maximum(np.searchsorted(seen, times, side="right") - 1, 0)]
+    return np.where(np.isnan(values), usual + (values - usual)[latest], values)

@@ -9,6 +9,7 @@ from kalmanac_models.filters.blocks import Block
 from kalmanac_models.filters.kalman import quadratic
 from kalmanac_models.state import Stateful
 
+VAGUEST = 1e9  # The variance of a state that is never seen, such as a weekend in trading days, stops here.
 VARIANCE_DISCOUNT = 0.99  # The paper's a and b: the noise is judged on about the last hundred errors.
 
 
@@ -58,8 +59,7 @@ class TwoDiscounts(Stateful):
                 gain * fast_error + float(self.link @ spread) / variance * slow_error
             )  # Equation 18.
             self.departure_variance = gain / self.fast
-            # Discounting would also magnify what rounding has left unsymmetric.
-            self.kalman.covariance = (self.kalman.covariance + self.kalman.covariance.T) / (2 * self.slow)
+            self.kalman.covariance = _discount(self.kalman.covariance, self.slow)
         self.link = math.sqrt(self.fast / self.slow) * self.link @ self.inverse
         return slow_error
 
@@ -79,3 +79,8 @@ class TwoDiscounts(Stateful):
         fast = self.departure_variance * (kept + (1 - self.fast) * (np.cumsum(kept) - kept)) + 1
         variance = self.slow_noise.variance * slow + self.fast_noise.variance * fast
         return loadings @ self.kalman.state, fading * self.departure, np.maximum(variance, 0.0)
+
+
+def _discount(covariance: Floats, share: float) -> Floats:
+    covariance = (covariance + covariance.T) / 2  # Or discounting would magnify what rounding left uneven.
+    return np.asarray((covariance - (1 - share) / VAGUEST * covariance @ covariance) / share)

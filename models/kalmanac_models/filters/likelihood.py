@@ -8,6 +8,7 @@ import numpy as np
 
 from kalmanac_models.arrays import Floats
 
+LEAST_VARIANCE = 1e-10  # Of a series scaled to unit variance, so that an exact fit divides nothing by zero.
 GRADIENTS = 40  # The search stops soon after this many, which bounds the time that training takes.
 
 
@@ -22,8 +23,8 @@ class Parameter:
 
 
 def variance(guess: float) -> Parameter:
-    """For a series scaled to unit variance. The floor keeps a filter sound on a series with no noise."""
-    return Parameter(math.log(guess), math.log(1e-10), math.log(10.0), math.exp)
+    """For a series scaled to unit variance."""
+    return Parameter(math.log(guess), math.log(LEAST_VARIANCE), math.log(10.0), math.exp)
 
 
 def correlation(guess: float) -> Parameter:

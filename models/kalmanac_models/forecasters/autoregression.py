@@ -8,7 +8,7 @@ from kalmanac_models.arrays import Floats
 from kalmanac_models.features import seasons
 from kalmanac_models.features.candidates import Candidates
 from kalmanac_models.features.lags import Terms, View
-from kalmanac_models.features.scale import Scale, interpolate
+from kalmanac_models.features.scale import Scale, fill_gaps
 from kalmanac_models.forecaster import Known, Prediction, Setup
 from kalmanac_models.forecasters.scheduled import QUARTER, Trainable
 from kalmanac_models.regressors.adaptation import Adaptation, Tracker
@@ -65,7 +65,7 @@ class Autoregression(Trainable):
         self.low, self.high = float(np.nanmin(scaled)), float(np.nanmax(scaled))
         self.candidates = Candidates(self.setup, scaled, known, self.regressor.linear)
         table = self.candidates.table(known)
-        table[:, 0] = interpolate(scaled, seasons.repeat(self.setup.step))
+        table[:, 0] = fill_gaps(scaled, seasons.repeat(self.setup.step))
         width, memory = table.shape[1], max(SHORTEST_MEMORY, QUARTER // self.setup.step)
 
         # What the past adds to the targets' sum to give the value: nothing, unless they are differences.

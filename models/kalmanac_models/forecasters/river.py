@@ -10,7 +10,7 @@ import numpy as np
 from kalmanac_models.arrays import Floats
 from kalmanac_models.features import calendar as column
 from kalmanac_models.features import seasons
-from kalmanac_models.features.scale import Scale, interpolate
+from kalmanac_models.features.scale import Scale, fill_gaps
 from kalmanac_models.forecaster import Known, Prediction, Setup
 from kalmanac_models.forecasters.scheduled import Trainable
 
@@ -52,7 +52,7 @@ class River(Trainable):
     def train(self, values: Floats, known: Known) -> None:
         self.model, self.scale, self.input_scale = self.model.clone(), Scale(values), Scale(known.inputs)
         self.recent, self.squared_error = [0.0] * self.lags[-1], 1.0
-        filled = interpolate(values, seasons.repeat(self.setup.step))
+        filled = fill_gaps(values, seasons.repeat(self.setup.step))
         for at, value in enumerate(filled.tolist()):
             # A seasonal forecaster refuses to forecast until it has seen a whole season.
             self._learn(value, known[at : at + 1], judge=at >= len(values) * 3 // 4)

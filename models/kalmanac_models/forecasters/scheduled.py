@@ -2,18 +2,20 @@
 
 from abc import abstractmethod
 from dataclasses import replace
+from zlib import crc32
 
 import numpy as np
 
 from kalmanac_models.arrays import Floats
 from kalmanac_models.features import seasons
-from kalmanac_models.features.scale import interpolate
+from kalmanac_models.features.scale import fill_gaps
 from kalmanac_models.features.weather import Weather
 from kalmanac_models.forecaster import Forecaster, Known, Prediction, Setup
 from kalmanac_models.forecasters.naive import Naive
 
 UNTRAINED = "untrained"
 QUARTER = seasons.YEAR // 4  # The longest that a model goes without training, unless told otherwise.
+STAGGER = 10  # At short steps, training comes early by up to one in so many steps of the wait.
 LONGEST_HISTORY = 35_040  # Steps: all that a site stores.
 
 
@@ -74,10 +76,13 @@ class Scheduled(Forecaster):
         values, known = values[present[0] :], known[present[0] :]
         inputs = np.empty(known.inputs.shape)
         for at, column in enumerate(known.inputs.T):
-            inputs[:, at] = interpolate(column, max(1, seasons.DAY // self.model.setup.step))
+            inputs[:, at] = fill_gaps(column, max(1, seasons.DAY // self.model.setup.step))
         self.model.train(np.array(values), Known(known.calendar, inputs))
         self.standby = None
         usual = min(len(present), max(1, QUARTER // self.model.setup.step))
+        if self.model.setup.step < seasons.DAY:
+            # Sites that started together must not all train within one step. Their values tell them apart.
+            usual -= crc32(np.nan_to_num(values).tobytes()) % (usual // STAGGER)
         self.due = None if self.retrain == 0 else self.seen + (self.retrain or usual)
 
     def revise(self, age: int, value: float, known: Known, late: bool) -> None:

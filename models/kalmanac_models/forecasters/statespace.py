@@ -17,6 +17,9 @@ from kalmanac_models.forecasters.scheduled import Trainable
 
 LONGEST_LAG = 100  # A longer season gets harmonics, for a state per step would make training take minutes.
 FIT_WORK = 5e6  # Values times states squared in one pass of the search: about a hundredth of a second.
+LEAST_NOISE = (
+    1e-8  # Well above the rounding of a diffuse start, which would else wreck a series with no noise.
+)
 HASTE = 0.01  # Added to the variance of the first state when the series has changed.
 
 
@@ -82,7 +85,7 @@ class StateSpace(Trainable):
             self.estimates = estimates
             self.sizes = {name: len(block.design) for name, block in named.items()}
             self.design = whole.design[: sum(self.sizes.values())]
-            self.kalman: Kalman = whole.filter(noise)
+            self.kalman: Kalman = whole.filter(noise + LEAST_NOISE)
             self.transfer.inertia = float(estimates[-1]) if self.smooths else 0.0
 
         adopt(np.array([parameter.value(parameter.start) for parameter in parameters]))

@@ -7,10 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from kalmanac_models.arrays import Floats, Ints
+from kalmanac_models.filters.likelihood import LEAST_VARIANCE
 from kalmanac_models.regressors.network import Network
 from kalmanac_models.state import Stateful
-
-LEAST_VARIANCE = 1e-12  # Of a series scaled to unit variance, so that an exact fit divides nothing by zero.
 
 
 @dataclass

@@ -9,6 +9,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from kalmanac.grid import DAY, MINUTE, MONTH, WEEK
 from kalmanac_models import specs
+from kalmanac_models.features.calendar import WEEKEND
 from kalmanac_models.forecaster import Known, Setup
 from series import NOISE, Series, feed, next_step_error, simulated
 
@@ -43,6 +44,21 @@ def test_training_comes_when_history_has_doubled_and_then_each_quarter():
     assert trainings("linear", simulated(400)) == [56, 112, 203, 294, 385]
     assert trainings("linear:warmup=100:retrain=120", simulated(400)) == [100, 220, 340]
     assert trainings("linear:retrain=0", simulated(400)) == [56]
+
+
+def test_sites_that_start_together_train_again_at_different_steps():
+    again = [trainings("linear", simulated(1350, 60 * MINUTE, seed=seed))[1] for seed in range(3)]
+    assert len(set(again)) == 3
+    assert all(1277 <= step <= 1344 for step in again)
+
+
+@pytest.mark.parametrize("spec", ["linear", "garch+multicomponent", "structural", "arima", "discount"])
+def test_years_of_trading_days_are_forecast_about_as_well_as_a_random_walk_can_be(spec):
+    series = bare(100 + np.cumsum(noise(2500)), DAY)
+    series.values[series.known.calendar[:, WEEKEND] > 0] = np.nan
+    model = trained(spec, series, 1400)
+    feed(model, series, 1400, 2300)
+    assert next_step_error(model, series, 2300, 2490) < 1.2 * np.sqrt(7 / 5)
 
 
 def test_until_training_the_naive_forecast_answers_and_is_flagged():
@@ -80,6 +96,14 @@ def test_a_delayed_and_smoothed_input_is_recovered(spec):
     model = trained(spec, series, 300)
     assert model.model.transfer.inertia == pytest.approx(0.7, abs=0.02)
     np.testing.assert_allclose(model.forecast(series.known[300:]).mean, 3 * response[300:], atol=0.3)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("spec", ["arima", "structural", "garch+ekf+multicomponent", "rbf+pf"])
+def test_a_price_with_no_noise_trains_cleanly(spec):
+    series = bare(np.arange(70), MONTH)
+    series = replace(series, setup=replace(series.setup, kind="price"))
+    assert trained(spec, series, 67).forecast(series.known[67:]).median[0] == pytest.approx(67, abs=1)
 
 
 def test_a_year_of_weeks_stays_in_phase_for_decades():
