@@ -12,7 +12,7 @@ from kalmanac_models.forecaster import Known, Prediction, Setup
 from kalmanac_models.forecasters.scheduled import Trainable
 
 MEMORY = 4  # Of the slow part, in weeks or years: whichever the series repeats in.
-SHORTEST_MEMORY = 10  # In steps.
+SHORTEST_MEMORY, SHORTEST_DAILY_MEMORY = 10, 100  # In steps. Four Mondays say little of a Monday.
 FAST_DISCOUNTS = (0.05, 0.2, 0.35, 0.5, 0.65, 0.8)
 FADES = 1 - np.geomspace(1e-3, 1.0, 25)
 LEADS_JUDGED = 8
@@ -28,7 +28,8 @@ class Discount(Trainable):
         self, setup: Setup, slow: float | None = None, fast: float | None = None, fade: float | None = None
     ) -> None:
         super().__init__(setup)
-        self.slow = slow or 1 - 1 / max(SHORTEST_MEMORY, MEMORY * seasons.repeat(setup.step))
+        shortest = SHORTEST_DAILY_MEMORY if setup.step <= seasons.DAY else SHORTEST_MEMORY
+        self.slow = slow or 1 - 1 / max(shortest, MEMORY * seasons.repeat(setup.step))
         self.fasts = (fast,) if fast else FAST_DISCOUNTS
         self.fades = FADES.copy() if fade is None else np.array([fade])
 
@@ -44,7 +45,8 @@ class Discount(Trainable):
 
         trial = TwoDiscounts(block, self.slow, self.slow)
         errors = np.array([trial.step(value) for value in history])
-        fast, self.fade = self._choose(np.nan_to_num(errors[len(errors) // 3 :]))
+        errors = errors[~np.isnan(errors)]
+        fast, self.fade = self._choose(errors[len(errors) // 3 :])
         self.filter = TwoDiscounts(block, self.slow, min(fast, self.slow))
         for value in history:
             self.filter.step(value)
