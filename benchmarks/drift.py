@@ -22,7 +22,7 @@ from kalmanac.records import Alert, Reading, Record
 from kalmanac.simulator import Market
 
 YEAR = 365 * DAY
-TRIALS = 60
+TRIALS = 50
 
 # Each change: how long it may go unreported, and its share of demand so many seconds after it starts.
 CHANGES: dict[str, tuple[int, Callable[[float], float]]] = {

@@ -8,13 +8,15 @@ import numpy as np
 from kalmanac_models.arrays import Floats
 from kalmanac_models.state import Stateful
 
-JUMP_SCORE = 4.5  # Standard deviations of the next step's error that start a jump,
-HELD_SHARE = 0.5  # the share of it that must remain at every step after,
-HELD_SCORE = 3.0  # and the standard deviations of the forecast from before it that must remain at the end.
+JUMP_SCORE = 3.5  # A jump starts with an error of so many standard deviations,
+JUMP_SHARE = 0.05  # which is also this share of the forecast.
+HELD_RATIOS = 0.4, 2.0  # Later errors stay like the first: a blip's fade, and a heat wave's grow.
+HELD_SCORE = 1.5  # The last is still so many standard deviations of the forecast from before.
 
 FEWEST_BLOCKS = 28  # Before these, nothing is known of what is usual.
 REMEMBERED_BLOCKS = 365
 TESTED_BLOCKS = 42
+UNSETTLED_BLOCKS = 14  # The latest may hold the change, so they have no say in what is usual.
 LARGEST_SCORE = 4.0  # One wild day is not a trend.
 STRONGEST_MEMORY = 0.8  # Whitening by more would leave nothing of a lasting change.
 SLACK = 0.5  # In standard deviations: half of the smallest shift that is looked for (Page 1954).
@@ -43,7 +45,11 @@ class Jump(Stateful):
         if self.before is not None:
             centre, sd = self.before[:, len(self.errors)]
             self.errors.append(float(value - centre))
-            if self.errors[-1] * self.errors[0] >= HELD_SHARE * self.errors[0] ** 2:
+            ratio = self.errors[-1] / self.errors[0]
+            if abs(ratio) < HELD_RATIOS[0]:
+                self.before = None
+                return None  # The end of a blip surprises the model as much as its start did.
+            if HELD_RATIOS[0] <= ratio <= HELD_RATIOS[1]:
                 if len(self.errors) < self.before.shape[1]:
                     return None
                 self.before = None
@@ -51,7 +57,8 @@ class Jump(Stateful):
                 return Change(float(np.mean(self.errors)), len(self.errors)) if held else None
             self.before = None
         error = value - fan.item(0, 0)
-        if abs(error) * deviations > JUMP_SCORE * (fan.item(high, 0) - fan.item(low, 0)) and fan.shape[1] > 1:
+        sd = (fan.item(high, 0) - fan.item(low, 0)) / deviations
+        if abs(error) > max(JUMP_SCORE * sd, JUMP_SHARE * abs(value - error)) and fan.shape[1] > 1:
             leads = fan[:, : self.patience + 1]
             self.before = np.array([leads[0], (leads[high] - leads[low]) / deviations])
             self.errors = [error]
@@ -103,11 +110,14 @@ class Shift(Stateful):
 
     def _whitened(self) -> tuple[Floats, Floats]:
         """Each value less the usual one, and what is new in it, in robust standard deviations."""
-        departures = np.array(self.values) - np.median(self.values)
-        usual = 1.4826 * np.median(np.abs(departures))
+        values = np.array(self.values)
+        settled = max(FEWEST_BLOCKS, len(values) - UNSETTLED_BLOCKS)
+        departures = values - np.median(values[:settled])
+        usual = 1.4826 * np.median(np.abs(departures[:settled]))
         if not usual:
             return departures, np.zeros(len(departures))
-        tame = np.clip(departures, -2 * usual, 2 * usual)
+        tame = np.clip(departures[:settled], -2 * usual, 2 * usual)
         memory = np.clip(tame[1:] @ tame[:-1] / (tame @ tame), 0, STRONGEST_MEMORY)
         news = departures[1:] - memory * departures[:-1]
-        return departures, np.clip(news / (1.2533 * np.abs(news).mean()), -LARGEST_SCORE, LARGEST_SCORE)
+        sd = 1.2533 * np.abs(news[: settled - 1]).mean()
+        return departures, np.clip(news / sd, -LARGEST_SCORE, LARGEST_SCORE)

@@ -1,8 +1,8 @@
 import pytest
+from kafka import KafkaProducer
 from kafka.admin import ConfigResource, UserScramCredentialUpsertion
 from msgspec.structs import replace
 
-from kafka import KafkaProducer
 from kalmanac.config import load
 from kalmanac.errors import KalmanacError
 from kalmanac.kafka import clients, connection

@@ -5,10 +5,10 @@ import subprocess
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from kafka import KafkaProducer
 from kafka.admin import ConfigResource
 
 from chaos import CONFIG, assert_same, by_id, simulate, undisturbed
-from kafka import KafkaProducer
 from kalmanac.config import load
 from kalmanac.engine.fleet import Fleet
 from kalmanac.engine.snapshots import pack_site

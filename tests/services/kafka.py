@@ -15,8 +15,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-
 from kafka import KafkaAdminClient, OffsetSpec, TopicPartition
+
 from kalmanac.config.kafka import KafkaSettings
 from kalmanac.errors import KalmanacError
 from kalmanac.kafka import clients, topics

@@ -15,7 +15,8 @@ from kalmanac_models.state import Stateful
 if TYPE_CHECKING:
     from kalmanac.engine.series import Series
 
-LEVEL_THRESHOLD = 7.0
+# Page-Hinkley thresholds, in standard deviations summed over days. Prices wander, so they are given more.
+LEVEL_THRESHOLDS = {"demand": 6.0, "price": 10.0}
 SIZE_THRESHOLD = 9.0
 CALM_DAYS = 3  # An alert stays for at least so long, and resolves when so many days look usual.
 COVERAGE_LOST, COVERAGE_BACK = 3.5, 2.0  # Times the share of values that should fall outside the band.
@@ -30,7 +31,7 @@ class Drift(Stateful):
         self.day = max(1, DAY // setup.step)
         self.warm_up = max(14, 2 * WEEK // setup.step)
         self.jump = None if setup.kind == "price" else Jump(max(2, 2 * HOUR // setup.step))  # Prices do jump.
-        self.level = Shift(LEVEL_THRESHOLD, "both")
+        self.level = Shift(LEVEL_THRESHOLDS[setup.kind], "both")
         self.size = Shift(SIZE_THRESHOLD, "up")
         self.today: list[tuple[float, float]] = []  # Errors of the slow part, and of the next step.
         self.calm: dict[AlertKind, int] = {"drift": 0, "error_size": 0}  # Days since each was last detected.
@@ -44,15 +45,14 @@ class Drift(Stateful):
             return
         fan, _, base = series.expected
         if self.jump and (jump := self.jump.update(value, fan, self.band)):
-            self.declare(jump, series)
+            self.declare(jump, value - jump.size, series)
         self.today.append((value - base, abs(value - fan.item(0, 0))))
         if len(self.today) == self.day:
             self._review(series)
 
-    def declare(self, change: Change, series: "Series") -> None:
-        """Report that the level has changed, `change.age` steps ago, and have the model adapt faster."""
-        level = series.readings.screen.level
-        share = f" ({abs(change.size) / level:.0%} of its usual level)" if level else ""
+    def declare(self, change: Change, level: float, series: "Series") -> None:
+        """Report a change from `level`, `change.age` steps ago, and have the model adapt faster."""
+        share = f" ({abs(change.size / level):,.0%})" if level else ""
         side = "above" if change.size > 0 else "below"
         since = _since(change.age, series)
         message = (
@@ -68,7 +68,7 @@ class Drift(Stateful):
         self.today = []
         level = series.readings.screen.level or 1.0
         if change := self.level.update(bias / level):
-            self.declare(Change(change.size * level, change.age * self.day), series)
+            self.declare(Change(change.size * level, change.age * self.day), level, series)
         if change := self.size.update(math.log(size / level + 1e-6)):
             factor, since = math.exp(change.size), _since(change.age * self.day, series)
             series.alert(

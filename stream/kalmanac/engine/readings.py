@@ -59,7 +59,7 @@ class Readings(Stateful):
             series.alert("stuck_feed", False, f"{series.name} is moving again.")
 
         if verdict is Verdict.BREAK:
-            series.drift.declare(Change(value - mean, self.screen.longest_spike + 1), series)
+            series.drift.declare(Change(value - mean, self.screen.longest_spike + 1), mean, series)
         elif verdict is not Verdict.GOOD:
             self.suspects[index], self.flagged["suspect"] = value, index + 1
             if (oldest := next(iter(self.suspects))) < index - series.history.keep:

@@ -252,10 +252,6 @@ class Series(Stateful):
         return self.readings.last
 
     @property
-    def suspects(self) -> dict[int, float]:
-        return self.readings.suspects
-
-    @property
     def ready(self) -> bool:
         """Whether it has learnt a value, and so can forecast."""
         return self.learner.ready

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from kafka import KafkaAdminClient, KafkaProducer
+
 from kalmanac.config.kafka import KafkaSettings
 from kalmanac.errors import KalmanacError, nearest
 from kalmanac.kafka.connection import connect, read

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from kafka import KafkaConsumer, TopicPartition, errors
+
 from kalmanac.config.kafka import KafkaSettings
 from kalmanac.errors import KalmanacError
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+from kafka import KafkaAdminClient, errors
 from kafka.admin import ConfigResource
 from kafka.partitioner import murmur2
 
-from kafka import KafkaAdminClient, errors
 from kalmanac.config.kafka import KafkaSettings
 from kalmanac.errors import KalmanacError
 from kalmanac.kafka.connection import BrokerAway, connect

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from kafka import KafkaAdminClient
+
 from kalmanac.config.kafka import KafkaSettings
 from kalmanac.errors import KalmanacError
 from kalmanac.kafka.changelog import Changelog

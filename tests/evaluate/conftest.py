@@ -1,1 +1,0 @@
-from services.browser import browser, tab  # noqa: F401
