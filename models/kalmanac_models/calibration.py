@@ -105,10 +105,10 @@ def _rate(memory: tuple[float, int], days: float) -> float:
 
 
 @kernel
-def _columns(calendar: Ints, row: int, slots: int) -> tuple[int, int]:
+def _columns(calendar: Ints, row: int, slots: int) -> tuple[np.uint64, np.uint64]:
     """Where an interval's kind of day and time of day stand in `factors`."""
     kind = 2 if calendar[row, HOLIDAY] else calendar[row, WEEKEND]
-    return KINDS + kind, TIMES + calendar[row, MINUTE] * slots // 1440
+    return np.uint64(KINDS + kind), np.uint64(TIMES) + np.uint64(calendar[row, MINUTE] * slots) // np.uint64(1440)
 
 
 @kernel
@@ -153,7 +153,7 @@ def _learn(
         size = abs(score) / MEAN_DEVIATION
         excess = min(CLIP, size) - 1
         for column, rate in (
-            (OVERALL, overall_rate),
+            (np.uint64(OVERALL), overall_rate),
             (kind, _rate(KIND_MEMORY, days) * (kind > KINDS)),
             (time, time_rate * (slots > 1)),
         ):

@@ -59,24 +59,32 @@ class Weather(Stateful):
         age = self.trial_age
         # One step more than the horizon, so that trials start at every time of day in turn.
         self.trial_age = (age + 1) % (self.trial.shape[1] + 1)
-        return _learn(
-            known.calendar, known.inputs, self.days, self.normals, self.latest, self.trial, age, self.sums
+        filled = np.empty(known.inputs.shape)
+        _learn(
+            filled,            known.calendar, known.inputs, self.days, self.normals, self.latest, self.trial, age, self.sums
         )
+        return filled
 
     def fill(self, known: Known) -> Floats:
         """Inputs for the intervals after the last one learnt. Only one never seen nor forecast stays NaN."""
         trial = self.trial_age == 0
-        return _fill(
-            known.calendar, known.inputs, self.days, self.normals, self.latest, self.trial, trial, self.sums
+        filled = np.empty(known.inputs.shape)
+        _fill(
+            filled,            known.calendar, known.inputs, self.days, self.normals, self.latest, self.trial, trial, self.sums
         )
+        return filled
 
 
 @kernel
-def _place(yearday: int, minute: int, slots: int) -> tuple[int, int, float, int]:
-    """The seasons on either side of a time, the share of the later one, and the slot of the day."""
+def _place(yearday: int, minute: int, slots: int) -> tuple[np.uint64, np.uint64, float, np.uint64]:
+    """The seasons on either side of a time, the share of the later one, and the slot of the day.
+
+    They are unsigned, which spares each look-up a check for counting from the end.
+    """
     position = yearday * (SEASONS / 366)
     before = int(position)
-    return before, (before + 1) % SEASONS, position - before, minute * slots // 1440
+    after, slot = before + 1 if before + 1 < SEASONS else 0, np.uint64(minute * slots) // np.uint64(1440)
+    return np.uint64(before), np.uint64(after), position - before, slot
 
 
 @kernel
@@ -94,6 +102,7 @@ def _fade(latest: Floats, days: float) -> float:
 
 @kernel
 def _learn(
+    filled: Floats,
     calendar: Ints,
     observed: Floats,
     days: float,
@@ -102,8 +111,7 @@ def _learn(
     trial: Floats,
     age: int,
     sums: Floats,
-) -> Floats:
-    filled = np.empty((1, len(normals)))
+) -> None:
     slots, horizon = normals.shape[2], trial.shape[1]
     before, after, share, slot = _place(calendar[0, YEARDAY], calendar[0, MINUTE], slots)
     for column in range(len(normals)):
@@ -147,7 +155,6 @@ def _learn(
             now[PRODUCTS] += rate * (anomaly * yesterday - now[PRODUCTS])
             now[SQUARES] += rate * (0.5 * (anomaly**2 + yesterday**2) - now[SQUARES])
             table[YESTERDAY, slot] = anomaly
-    return filled
 
 
 @kernel
@@ -164,6 +171,7 @@ def _trust(sums: Floats) -> tuple[float, float]:
 
 @kernel
 def _fill(
+    filled: Floats,
     calendar: Ints,
     forecasts: Floats,
     days: float,
@@ -172,15 +180,14 @@ def _fill(
     trial: Floats,
     on_trial: bool,
     sums: Floats,
-) -> Floats:
-    filled = np.empty((len(calendar), len(normals)))
+) -> None:
     slots, horizon = normals.shape[2], trial.shape[1]
     for column in range(len(normals)):
         table, now = normals[column], latest[column]
         anomaly, miss, fade = now[ANOMALY], now[MISS], _fade(now, days)
         unit = 1 / max(now[ANOMALY_SPREAD], 1e-100)
         now[EXPECTED] = forecasts[0, column]
-        band, trust, carry = -1, 1.0, 0.0
+        band, next_band, trust, carry = 0, 0.0, 1.0, 0.0
         for lead in range(len(calendar)):
             before, after, share, slot = _place(calendar[lead, YEARDAY], calendar[lead, MINUTE], slots)
             anomaly *= fade
@@ -194,8 +201,8 @@ def _fill(
             if math.isnan(forecast) or math.isnan(guess):
                 filled[lead, column] = guess if math.isnan(forecast) else forecast
                 continue
-            if band != _band(lead, horizon):
+            if lead >= next_band:
                 band = _band(lead, horizon)
+                next_band = horizon * ((band + 1) / BANDS) ** 2 if band + 1 < BANDS else np.inf
                 trust, carry = _trust(sums[column, band])
             filled[lead, column] = guess + trust * (forecast - guess) + carry * miss * (lead < horizon)
-    return filled

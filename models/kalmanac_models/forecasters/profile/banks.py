@@ -63,7 +63,9 @@ class Banks(Stateful):
         owed = self.owed or not math.isnan(value)
         self.owed = owed and not last
         pace = pace if owed and last else 0.0
-        return _learn(self.weights, self.covariances, self.drifts, row, value, slot, block, limit, pace)
+        view = np.empty(VIEWS)
+        _learn(view, self.weights, self.covariances, self.drifts, row, value, slot, block, limit, pace)
+        return view
 
     def amend(self, change: float, row: Singles, minute: int) -> None:
         """Move the weights as if a slot's last value had differed by `change`, and grow no surer."""
@@ -81,6 +83,7 @@ class Banks(Stateful):
 
 @kernel
 def _learn(
+    view: Floats,
     weights: Three,
     covariances: Three,
     drifts: Singles,
@@ -90,9 +93,10 @@ def _learn(
     block: int,
     limit: float,
     pace: float,
-) -> Floats:
-    view, gain = np.empty(VIEWS), np.empty(len(row), np.float32)
-    view[INPUTS] = dot(weights[SLOW][slot, DAY_TERMS : weights[FAST].shape[1]], row[DAY_TERMS:])
+) -> None:
+    gain = np.empty(len(row), np.float32)
+    first, end = weights[PLAIN].shape[1], weights[FAST].shape[1]
+    view[INPUTS] = dot(weights[SLOW][slot, first:end], row[first:end])
     for bank in range(len(weights)):
         own, covariance = weights[bank][slot], covariances[bank][block]
         view[bank] = dot(own, row)
@@ -102,7 +106,6 @@ def _learn(
             observe(own, covariance, row, error, max(1.0, abs(error) / limit), gain)
         if pace:
             narrow(covariance, gain, drifts[bank], 1.0 if bank == FAST else pace)
-    return view
 
 
 @kernel
@@ -115,7 +118,7 @@ def _view(views: Floats, slow: Singles, fast: Singles, plain: Singles, rows: Sin
         for i in range(fast.shape[1]):
             quick += fast[slot, i] * rows[lead, i]
             inputs += slow[slot, i] * rows[lead, i]
-        for i in range(DAY_TERMS):
+        for i in range(plain.shape[1]):
             simple += plain[slot, i] * rows[lead, i]
             inputs -= slow[slot, i] * rows[lead, i]
         views[SLOW, lead], views[FAST, lead], views[PLAIN, lead], views[INPUTS, lead] = (

@@ -13,7 +13,7 @@ from kalmanac_models.arrays import Floats, Ints, kernel
 from kalmanac_models.features.calendar import MINUTE
 from kalmanac_models.forecaster import Setup
 from kalmanac_models.forecasters.profile.banks import SLOW
-from kalmanac_models.forecasters.profile.recent import GAP, Recent
+from kalmanac_models.forecasters.profile.recent import GAP, SIZE, Recent
 from kalmanac_models.forecasters.profile.regressions import Singles, covariances, dot, narrow, observe
 from kalmanac_models.forecasters.profile.terms import (
     DAY_ERROR,
@@ -21,7 +21,7 @@ from kalmanac_models.forecasters.profile.terms import (
     LAST_ERROR,
     LOCAL_TERMS,
     TERMS,
-    fill_terms,
+    make_terms,
 )
 from kalmanac_models.state import Stateful
 
@@ -32,7 +32,7 @@ TRIALS_A_DAY = 8  # For each span at least. Errors far ahead overlap, so more wo
 GOLDEN, SILVER = (5**0.5 - 1) / 2, 2**0.5 - 1  # Their multiples sample origins and leads evenly.
 
 PRIOR, LOCAL_PRIOR = 0.02, 0.002
-DRIFT = 1e-7  # For each step, against the square of the usual error.
+DRIFT = np.full(TERMS, 1e-7, np.float32)  # For each step, against the square of the usual error.
 HUBER = 0.3  # In usual errors. This is close to the absolute loss, whose best forecast is the median.
 LEVERAGE = 9.0 * TERMS  # A row whose square is longer than this counts for less.
 NOISE_DAYS, SKEW_DAYS = 20, 365
@@ -73,7 +73,7 @@ class Correction(Stateful):
             edges[1:],
             np.sqrt(1 - kept**2),
         )
-        self.spans[:, SHARE] = np.minimum(1, np.maximum(2 / leads, TRIALS_A_DAY * self.days))
+        self.spans[:, SHARE] = np.minimum(1, np.maximum(1.5 / leads, TRIALS_A_DAY * self.days))
         self.places = (np.arange(1, setup.horizon + 1) - leads.repeat(widths)) / widths.repeat(widths)
 
         blocks = 1 if slots == 1 else min(BLOCKS, slots) + 1
@@ -114,15 +114,15 @@ class Correction(Stateful):
 
     def forecast(self, views: Floats, calendar: Ints, recent: Recent, off: bool) -> Floats:
         """Rows for the shift of the slow view, its deviation and its skew, with a column for each lead."""
-        terms = np.empty((min(len(calendar), len(self.places)), TERMS), np.float32)
-        fill_terms(terms, views, calendar, recent.lags, recent.levels, self.places, off)
         corrections = np.empty((3, len(calendar)))
         self.taken = _forecast(
             corrections,
-            terms,
             views,
-            calendar.item(0, MINUTE),
-            recent.size,
+            calendar,
+            recent.lags,
+            recent.now,
+            recent.levels,
+            off,
             self.weights,
             self.local,
             self.spans,
@@ -135,8 +135,8 @@ class Correction(Stateful):
             self.days,
         )
         gap = int(recent.levels.item(GAP))
-        if gap or len(calendar) > len(terms):
-            self._reach_further(corrections, len(terms), gap, recent.slots)
+        if gap or len(calendar) > len(self.places):
+            self._reach_further(corrections, min(len(calendar), len(self.places)), gap, recent.slots)
         return corrections
 
     def _reach_further(self, corrections: Floats, known: int, gap: int, slots: int) -> None:
@@ -167,8 +167,10 @@ def _learn(
     days: float,
     largest_skew: float,
 ) -> None:
-    gain, drift = np.empty(TERMS, np.float32), np.full(TERMS, DRIFT, np.float32)
-    for trial in np.flatnonzero(due == clock):
+    gain = np.empty(TERMS, np.float32)
+    for trial in range(len(due)):
+        if due[trial] != clock:
+            continue
         span, block, row = int(notes[trial, SPAN]), int(notes[trial, BLOCK]), trials[trial]
         error = (value - notes[trial, BASE]) / notes[trial, UNIT] - dot(weights[span], row)
         left = error - dot(local[block, span], row)
@@ -176,14 +178,14 @@ def _learn(
         noise, pace = usual * max(1.0, dot(row, row) / LEVERAGE), usual**2 / share
         covariance = local_covariances[block, span]
         observe(local[block, span], covariance, row, left, noise * max(HUBER * usual, abs(left)), gain)
-        narrow(covariance, gain, drift, pace)
+        narrow(covariance, gain, DRIFT, pace)
         if not notes[trial, DRAWN]:
             continue
 
         # Trials that wait together share their error, so each is worth that much less.
         noise *= max(1.0, min(spans[span, END], 1 / days) * share)
         observe(weights[span], covariances[span], row, error, noise * max(HUBER * usual, abs(error)), gain)
-        narrow(covariances[span], gain, drift, pace)
+        narrow(covariances[span], gain, DRIFT, pace)
 
         spans[span, SCORED] += 1
         rate = max(1 / (spans[span, SCORED] + 10), min(0.01, days / share / NOISE_DAYS))
@@ -199,10 +201,12 @@ def _learn(
 @kernel
 def _forecast(
     corrections: Floats,
-    terms: Singles,
     views: Floats,
-    minute: int,
-    size: float,
+    calendar: Ints,
+    lags: Floats,
+    now: int,
+    levels: Floats,
+    off: bool,
     weights: Singles,
     local: Singles,
     spans: Floats,
@@ -214,18 +218,20 @@ def _forecast(
     cursor: int,
     days: float,
 ) -> int:
+    terms = make_terms(views, calendar, lags, now, levels, places, off)
+    minute, size = calendar[0, MINUTE], levels[SIZE]
     midnight = minute < days * 1440 - 0.5
     block = len(local) - 1 if midnight else minute * (len(local) - 1) // 1440
     both = np.empty(TERMS, np.float32)
     for span in range(len(spans)):
         first, end = int(spans[span, FIRST]), int(spans[span, END])
-        for i in range(TERMS):
+        for i in range(terms.shape[1]):
             both[i] = weights[span, i]
-        for i in range(LOCAL_TERMS):
+        for i in range(local.shape[2]):
             both[i] += local[block, span, i]
         for lead in range(first, min(end, len(terms))):
             shift = np.float32(0)
-            for i in range(TERMS):
+            for i in range(terms.shape[1]):
                 shift += both[i] * terms[lead, i]
             # The deviation and the skew lean towards the neighbouring span, so that they have no steps.
             other, lean = (
@@ -242,7 +248,7 @@ def _forecast(
         drawn = turn - int(turn) < spans[span, SHARE]
         lead = first + int((place - int(place)) * (end - first))
         if (drawn or midnight) and lead < len(terms):
-            for i in range(TERMS):
+            for i in range(terms.shape[1]):
                 trials[cursor, i] = terms[lead, i]
             notes[cursor, SPAN], notes[cursor, BLOCK], notes[cursor, DRAWN] = span, block, drawn
             notes[cursor, BASE], notes[cursor, UNIT], due[cursor] = views[SLOW, lead], size, clock + lead

@@ -15,7 +15,8 @@ HARMONICS = 8  # Of the year. The high ones place dusk, which passes a slot with
 NAMES = 10  # The first so many public holidays each have a term of their own.
 
 # A row has three parts: the kind of day, then each input, then the place in the year.
-DAY_TERMS, TEMPERATURE_TERMS, GENERAL_TERMS, SPECIAL_TERMS = 10, 27, 12, 12
+# Each is a multiple of eight terms long, which is what one vector instruction takes.
+DAY_TERMS, TEMPERATURE_TERMS, GENERAL_TERMS, SPECIAL_TERMS = 8, 32, 16, 11
 YEAR_TERMS = SPECIAL_TERMS + NAMES + 3 + 2 * HARMONICS
 
 # Inputs are smoothed over these hours, as buildings and markets answer both quickly and slowly.
@@ -120,6 +121,9 @@ def _fill(
                 rows[lead, at + 22] = 2.5 * swing  # Clear skies swing more, so this stands in for sunshine.
                 rows[lead, at + 23], rows[lead, at + 24] = max(0.0, -1.2 - hours), week
                 rows[lead, at + 25], rows[lead, at + 26] = day * sin, day * cos
+                rows[lead, at + 27], rows[lead, at + 28] = 2.5 * swing * cos, max(0.0, hours - 1.8)
+                rows[lead, at + 29], rows[lead, at + 30] = max(0.0, -three), off * day
+                rows[lead, at + 31] = hours * (cos * cos - sin * sin)
             else:
                 rows[lead, at], rows[lead, at + 1], rows[lead, at + 2] = value, now, hours
                 rows[lead, at + 3], rows[lead, at + 4] = day, week
@@ -130,6 +134,8 @@ def _fill(
                     value * sin,
                     value * cos,
                 )
+                rows[lead, at + 12], rows[lead, at + 13] = three, max(0.0, day)
+                rows[lead, at + 14], rows[lead, at + 15] = max(0.0, -0.9 - value), off * day
         if advance:
             for i, level in enumerate((now, hours, day, three, week, swing)):
                 smoothed[name, i] = level
@@ -173,7 +179,8 @@ def _date_terms(row: Singles, date: Ints, names: Ints, days: float) -> None:
     off = weekend or holiday
     work = not off
     row[1], row[2] = off, holiday
-    row[3 + (6 if holiday else weekday)] = 1  # A holiday starts out as a Sunday.
+    for i, named in enumerate((0, 1, 3, 4, 6)):  # Wednesday is the plain workday, and Saturday the day off.
+        row[3 + i] = named == (6 if holiday else weekday)  # A holiday starts out as a Sunday.
     row[sine - 3], row[sine - 2] = off * first_sin, off * first_cos
     for i in range(NAMES):
         row[year + SPECIAL_TERMS + i] = holiday and names[i] == date[column.HOLIDAY]
@@ -189,7 +196,6 @@ def _date_terms(row: Singles, date: Ints, names: Ints, days: float) -> None:
         (work and -13 < turn < -7) * (turn + 13) / 5,  # Work winds down before Christmas,
         (work and 1 < turn < 8) * (8 - turn) / 6,  # and picks up after New Year.
         1.0 * (turn == -7),
-        1.0 * (turn == -6),
         1.0 * (-6 < turn <= 0),
         1.0 * (-6 < turn <= 0 and work),
         1.0 * (turn == 0),

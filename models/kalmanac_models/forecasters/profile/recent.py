@@ -22,12 +22,13 @@ FIRST_SIZE, LEAST_SIZE = 0.05, 1e-4
 
 
 class Recent(Stateful):
-    """Column `age` of `lags` is the interval so many steps before the last one learnt."""
+    """`lags` is a ring: column `now - age` is the interval `age` steps before the last one learnt."""
 
     def __init__(self, days: float, slots: int) -> None:
         self.slots = slots
         self.lags = np.zeros((SPREAD + 1, 7 * slots + 1))
         self.lags[SPREAD] = 1.0
+        self.now = 0
         self.rates = -np.expm1(-1 / np.maximum(np.array(SMOOTH_HOURS) / 24 / days, SMOOTH_STEPS))
         self.levels = np.zeros(GAP + 1)
         self.levels[SURGE:SEEN] = FIRST_SIZE
@@ -40,33 +41,35 @@ class Recent(Stateful):
     @property
     def level(self) -> float:
         """The slow view over the last week, without the part that is due to inputs."""
-        return float(np.mean(self.lags[SLOW, :-1] - self.lags[INPUTS, :-1]))
+        return float(np.mean(self.lags[SLOW] - self.lags[INPUTS]))
 
     def start(self, day: Floats) -> None:
         """Take the whole week to have been like one day, given latest first, with no errors."""
-        self.lags[:INPUTS] = np.resize(day, self.lags.shape[1])
+        ages = np.arange(self.lags.shape[1])
+        self.lags[:INPUTS, self.now - ages] = day[ages % self.slots]
         self.lags[ERROR] = self.levels[:SURGE] = 0.0
         self.levels[SURGE:SEEN] = min(self.levels[USUAL], FIRST_SIZE)
         self.levels[SEEN] = 0
 
     def start_over(self) -> None:
         """Forget the last six days."""
-        self.start(self.lags[SLOW, 6 * self.slots : 7 * self.slots].copy())
+        self.start(self.lags[SLOW, self.now - np.arange(6 * self.slots, 7 * self.slots)])
 
     def forgive(self) -> None:
         """Drop the errors of the last few hours, whose cause has been found."""
-        self.lags[ERROR, : self.slots // 4 + 2] = self.levels[:SURGE] = 0.0
+        self.lags[ERROR, self.now - np.arange(self.slots // 4 + 2)] = self.levels[:SURGE] = 0.0
 
     def add(self, value: float, view: Floats) -> None:
         """Move on by one interval. If the value is NaN, the last error stands in and fades."""
-        _add(self.lags, self.levels, self.rates, self.slots, value, view)
+        self.now = (self.now + 1) % self.lags.shape[1]
+        _add(self.lags, self.now, self.levels, self.rates, self.slots, value, view)
 
     def revise(self, age: int, value: float) -> float:
         """Put a value in the place of an earlier one or its stand-in. Return the change, spikes cut off."""
         if age >= self.lags.shape[1]:
             return 0.0
-        errors = np.array([self.lags[ERROR, age], value - self.lags[SLOW, age]])
-        self.lags[ERROR, age] = errors[1]
+        errors = np.array([self.lags[ERROR, self.now - age], value - self.lags[SLOW, self.now - age]])
+        self.lags[ERROR, self.now - age] = errors[1]
         old, new = np.clip(errors, -CLIP * self.size, CLIP * self.size)
         rates = self.rates[:SURGE]
         self.levels[:SURGE] += rates * (1 - rates) ** age * (new - old)
@@ -75,11 +78,11 @@ class Recent(Stateful):
 
 
 @kernel
-def _add(lags: Floats, levels: Floats, rates: Floats, slots: int, value: float, view: Floats) -> None:
-    error, limit, spread = value - view[SLOW], CLIP * levels[SIZE], lags[SPREAD, slots - 1]
+def _add(lags: Floats, now: int, levels: Floats, rates: Floats, slots: int, value: float, view: Floats) -> None:
+    error, limit, spread = value - view[SLOW], CLIP * levels[SIZE], lags[SPREAD, now - slots]
     if math.isnan(error):
         levels[GAP] += 1
-        error = max(-limit, min(limit, lags[ERROR, 0]))
+        error = max(-limit, min(limit, lags[ERROR, now - 1]))
         error += 0.5 * rates[HOURS] * (0.7 * levels[DAYS] - error)
     else:
         levels[GAP] = 0
@@ -94,11 +97,6 @@ def _add(lags: Floats, levels: Floats, rates: Floats, slots: int, value: float, 
     for speed in range(SURGE):
         levels[speed] += rates[speed] * (max(-limit, min(limit, error)) - levels[speed])
 
-    # Moving the whole array up by one ages every row at once. A copy lets the loop vectorise.
-    flat = lags.reshape(-1)
-    older, newer = flat[1:], flat.copy()
-    for i in range(len(older)):
-        older[i] = newer[i]
     for row in range(VIEWS):
-        lags[row, 0] = view[row]
-    lags[ERROR, 0], lags[SPREAD, 0] = error, spread
+        lags[row, now] = view[row]
+    lags[ERROR, now], lags[SPREAD, now] = error, spread

@@ -70,11 +70,21 @@ class Transform(Stateful):
 
 
 @kernel
+def _exp(power: float) -> float:
+    """Right to nine digits and, unlike the library's, vectorised: a series for the 256th root, squared."""
+    x = max(-FARTHEST, min(FARTHEST, power)) / 256
+    root = 1 + x * (1 + x / 2 * (1 + x / 3 * (1 + x / 4 * (1 + x / 5 * (1 + x / 6)))))
+    for _ in range(8):
+        root *= root
+    return root
+
+
+@kernel
 def _expand(paths: Floats, base: Floats, corrections: Floats, centre: float, width: float) -> None:
     for lead in range(len(base)):
-        grown = math.exp(max(-FARTHEST, min(FARTHEST, base[lead] + corrections[0, lead])))
+        grown = _exp(base[lead] + corrections[0, lead])
         median = centre + 0.5 * width * (grown - 1 / grown)
         sd = 0.5 * width * (grown + 1 / grown) * corrections[1, lead]
         paths[0, lead], paths[1, lead], paths[2, lead] = median + corrections[2, lead] * sd, median, sd
-        grown = math.exp(max(-FARTHEST, min(FARTHEST, base[lead])))
+        grown = _exp(base[lead])
         paths[3, lead] = centre + 0.5 * width * (grown - 1 / grown)
