@@ -108,7 +108,9 @@ def _rate(memory: tuple[float, int], days: float) -> float:
 def _columns(calendar: Ints, row: int, slots: int) -> tuple[np.uint64, np.uint64]:
     """Where an interval's kind of day and time of day stand in `factors`."""
     kind = 2 if calendar[row, HOLIDAY] else calendar[row, WEEKEND]
-    return np.uint64(KINDS + kind), np.uint64(TIMES) + np.uint64(calendar[row, MINUTE] * slots) // np.uint64(1440)
+    return np.uint64(KINDS + kind), np.uint64(TIMES) + np.uint64(calendar[row, MINUTE] * slots) // np.uint64(
+        1440
+    )
 
 
 @kernel

@@ -61,7 +61,15 @@ class Weather(Stateful):
         self.trial_age = (age + 1) % (self.trial.shape[1] + 1)
         filled = np.empty(known.inputs.shape)
         _learn(
-            filled,            known.calendar, known.inputs, self.days, self.normals, self.latest, self.trial, age, self.sums
+            filled,
+            known.calendar,
+            known.inputs,
+            self.days,
+            self.normals,
+            self.latest,
+            self.trial,
+            age,
+            self.sums,
         )
         return filled
 
@@ -70,7 +78,15 @@ class Weather(Stateful):
         trial = self.trial_age == 0
         filled = np.empty(known.inputs.shape)
         _fill(
-            filled,            known.calendar, known.inputs, self.days, self.normals, self.latest, self.trial, trial, self.sums
+            filled,
+            known.calendar,
+            known.inputs,
+            self.days,
+            self.normals,
+            self.latest,
+            self.trial,
+            trial,
+            self.sums,
         )
         return filled
 

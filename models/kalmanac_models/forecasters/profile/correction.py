@@ -27,12 +27,12 @@ from kalmanac_models.state import Stateful
 
 DAY = 86400
 GROWTH = 1.4  # Each span ends this many times as far ahead as it starts.
-BLOCKS = 12
+BLOCKS, FIRST_BLOCKS = 8, 48  # Of the day. The first lead has finer ones, as it has the most trials.
 TRIALS_A_DAY = 8  # For each span at least. Errors far ahead overlap, so more would teach little.
 GOLDEN, SILVER = (5**0.5 - 1) / 2, 2**0.5 - 1  # Their multiples sample origins and leads evenly.
 
 PRIOR, LOCAL_PRIOR = 0.02, 0.002
-DRIFT = np.full(TERMS, 1e-7, np.float32)  # For each step, against the square of the usual error.
+DRIFT = np.full(TERMS, 3e-7, np.float32)  # For each trial, against the square of the usual error.
 HUBER = 0.3  # In usual errors. This is close to the absolute loss, whose best forecast is the median.
 LEVERAGE = 9.0 * TERMS  # A row whose square is longer than this counts for less.
 NOISE_DAYS, SKEW_DAYS = 20, 365
@@ -44,8 +44,9 @@ FADE_DAYS, GROWTH_DAYS = 7.0, 10.0
 GROWTH_POWER = {"demand": 0.15, "price": 0.35}
 
 # Columns of `spans`: its leads, the share of origins on trial, the mean absolute error in sizes of the slow
-# bank's, the mean less the median in deviations, and the number of trials scored.
-FIRST, END, SHARE, NOISE, SKEW, SCORED = range(6)
+# bank's, the mean less the median in deviations, the number of trials scored. Then how many
+# blocks its day has, and where its local regression for midnight stands, which is after theirs.
+FIRST, END, SHARE, NOISE, SKEW, SCORED, BLOCKS_IN_DAY, MIDNIGHT = range(8)
 # Columns of `notes` on a trial. One that was not `DRAWN` is there for the midnight block alone.
 SPAN, BLOCK, BASE, UNIT, DRAWN = range(5)
 
@@ -67,7 +68,7 @@ class Correction(Stateful):
         edges = np.array(_edges(setup.horizon, slots))
         count, leads, widths = len(edges) - 1, (edges[:-1] + edges[1:] + 1) / 2, np.diff(edges)
         kept = np.maximum(np.exp(-4 * leads * self.days), 0.7**leads)  # A first guess at errors' memory.
-        self.spans = np.zeros((count, SCORED + 1))
+        self.spans = np.zeros((count, MIDNIGHT + 1))
         self.spans[:, FIRST], self.spans[:, END], self.spans[:, NOISE] = (
             edges[:-1],
             edges[1:],
@@ -76,12 +77,14 @@ class Correction(Stateful):
         self.spans[:, SHARE] = np.minimum(1, np.maximum(1.5 / leads, TRIALS_A_DAY * self.days))
         self.places = (np.arange(1, setup.horizon + 1) - leads.repeat(widths)) / widths.repeat(widths)
 
-        blocks = 1 if slots == 1 else min(BLOCKS, slots) + 1
+        blocks = np.minimum([FIRST_BLOCKS] + [BLOCKS] * (count - 1), slots) * (slots > 1)
+        self.spans[:, BLOCKS_IN_DAY], self.spans[:, MIDNIGHT] = blocks, np.cumsum(blocks + 1) - 1
+        models = int((blocks + 1).sum())
         self.weights = np.zeros((count, TERMS), np.float32)
         self.weights[:, [LAST_ERROR, DAY_ERROR, FAST_VIEW]] = np.c_[kept, 0.3 * (1 - kept), 0.5 * (1 - kept)]
-        self.local = np.zeros((blocks, count, LOCAL_TERMS), np.float32)
+        self.local = np.zeros((models, LOCAL_TERMS), np.float32)
         self.covariances = covariances(np.full(TERMS, PRIOR, np.float32), count)
-        self.local_covariances = covariances(np.full(LOCAL_TERMS, LOCAL_PRIOR, np.float32), blocks, count)
+        self.local_covariances = covariances(np.full(LOCAL_TERMS, LOCAL_PRIOR, np.float32), models)
 
         room = int((setup.horizon + 2) * self.spans[:, SHARE].sum()) + count * (setup.horizon // slots + 3)
         self.trials = np.zeros((room, TERMS), np.float32)
@@ -173,11 +176,11 @@ def _learn(
             continue
         span, block, row = int(notes[trial, SPAN]), int(notes[trial, BLOCK]), trials[trial]
         error = (value - notes[trial, BASE]) / notes[trial, UNIT] - dot(weights[span], row)
-        left = error - dot(local[block, span], row)
+        left = error - dot(local[block], row)
         usual, share = spans[span, NOISE], spans[span, SHARE]
-        noise, pace = usual * max(1.0, dot(row, row) / LEVERAGE), usual**2 / share
-        covariance = local_covariances[block, span]
-        observe(local[block, span], covariance, row, left, noise * max(HUBER * usual, abs(left)), gain)
+        noise, pace = usual * max(1.0, dot(row, row) / LEVERAGE), usual**2 * math.sqrt(share)
+        covariance = local_covariances[block]
+        observe(local[block], covariance, row, left, noise * max(HUBER * usual, abs(left)), gain)
         narrow(covariance, gain, DRIFT, pace)
         if not notes[trial, DRAWN]:
             continue
@@ -221,14 +224,15 @@ def _forecast(
     terms = make_terms(views, calendar, lags, now, levels, places, off)
     minute, size = calendar[0, MINUTE], levels[SIZE]
     midnight = minute < days * 1440 - 0.5
-    block = len(local) - 1 if midnight else minute * (len(local) - 1) // 1440
     both = np.empty(TERMS, np.float32)
     for span in range(len(spans)):
         first, end = int(spans[span, FIRST]), int(spans[span, END])
+        block, blocks = int(spans[span, MIDNIGHT]), int(spans[span, BLOCKS_IN_DAY])
+        block -= 0 if midnight else blocks - minute * blocks // 1440
         for i in range(terms.shape[1]):
             both[i] = weights[span, i]
-        for i in range(local.shape[2]):
-            both[i] += local[block, span, i]
+        for i in range(local.shape[1]):
+            both[i] += local[block, i]
         for lead in range(first, min(end, len(terms))):
             shift = np.float32(0)
             for i in range(terms.shape[1]):

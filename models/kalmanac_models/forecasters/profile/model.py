@@ -16,7 +16,7 @@ from kalmanac_models.forecasters.profile.regressions import Singles
 from kalmanac_models.forecasters.profile.transform import Transform
 
 DAY = 86400
-HUBER = {"demand": 5.0, "price": 1.5}  # In sizes of error: past this, the banks count an error for less.
+HUBER = {"demand": 5.0, "price": 1.2}  # In sizes of error: past this, the banks count an error for less.
 HASTE, HASTE_DAYS = 30.0, 5.0  # When hastened, the slower banks drift this much faster, for about so long.
 STEP, CLEAR = 6.0, 0.5  # A step is so many sizes of error, in a series this far up the scale all week.
 KEPT_ROWS = 336  # The regressors of so many intervals are kept, for values that come late.

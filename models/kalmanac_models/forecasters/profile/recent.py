@@ -78,7 +78,9 @@ class Recent(Stateful):
 
 
 @kernel
-def _add(lags: Floats, now: int, levels: Floats, rates: Floats, slots: int, value: float, view: Floats) -> None:
+def _add(
+    lags: Floats, now: int, levels: Floats, rates: Floats, slots: int, value: float, view: Floats
+) -> None:
     error, limit, spread = value - view[SLOW], CLIP * levels[SIZE], lags[SPREAD, now - slots]
     if math.isnan(error):
         levels[GAP] += 1

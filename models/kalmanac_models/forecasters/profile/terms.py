@@ -20,7 +20,9 @@ def _tame(term: float) -> float:
 
 
 @kernel
-def make_terms(views: Floats, calendar: Ints, lags: Floats, now: int, levels: Floats, places: Floats, off: bool) -> Singles:
+def make_terms(
+    views: Floats, calendar: Ints, lags: Floats, now: int, levels: Floats, places: Floats, off: bool
+) -> Singles:
     """A row for each lead within the horizon, in sizes of error.
 
     `places` says where each lead lies in its span, and `off` whether the last interval was on a day off.
@@ -37,13 +39,18 @@ def make_terms(views: Floats, calendar: Ints, lags: Floats, now: int, levels: Fl
     origin[6], origin[7] = lags[ERROR, now - slots] * unit, lags[ERROR, now - 7 * slots] * unit
     origin[8], origin[9] = (lags[FAST, now] - base) * unit, (lags[PLAIN, now] - base) * unit
     origin[10] = (lags[SLOW, now - slots] + lags[ERROR, now - slots] - base) * unit
-    origin[11], origin[12] = _tame(last), _tame((error + base - lags[ERROR, now - 1] - lags[SLOW, now - 1]) * unit)
+    origin[11], origin[12] = (
+        _tame(last),
+        _tame((error + base - lags[ERROR, now - 1] - lags[SLOW, now - 1]) * unit),
+    )
+    origin[24] = 1.0  # The banks aim near the mean error, and the correction at the median.
     origin[31] = lags[ERROR, now - 2 * slots] * unit
     for lead in range(leads):
         for i in range(len(origin)):
             terms[lead, i] = origin[i]
 
     today = -calendar[0, MINUTE] * slots // 1440 % slots  # How many leads are left of the last known day.
+    swing = 0.3 if slots > 1 else 1.0  # Within a day the base moves by far more than an error.
     day, week = slots, 7 * slots  # The ages of the lead's time of day and time of week, when last seen.
     for lead in range(leads):
         day, week = (day or slots) - 1, (week or 7 * slots) - 1
@@ -57,10 +64,9 @@ def make_terms(views: Floats, calendar: Ints, lags: Floats, now: int, levels: Fl
             (views[FAST, lead] - slow) * unit,
             (views[PLAIN, lead] - slow) * unit,
         )
-        terms[lead, 20], terms[lead, 21] = _tame(last + (base - slow) * unit), 0.3 * (slow - base) * unit
+        terms[lead, 20], terms[lead, 21] = _tame(last + (base - slow) * unit), swing * (slow - base) * unit
         terms[lead, 22] = 0.5 * (views[INPUTS, lead] - lags[INPUTS, now]) * unit
         terms[lead, 23] = 0.5 * (views[SLOW, min(lead + 1, leads - 1)] - slow) * unit
-        terms[lead, 24] = 0.5 * (views[INPUTS, lead] - lags[INPUTS, now - day]) * unit
         terms[lead, 25], terms[lead, 26] = last * min(harder, 2.0), hours * min(harder, 2.0)
         terms[lead, 27], terms[lead, 28] = last * places[lead], last * (lead < today)
         terms[lead, 29], terms[lead, 30] = last * other_kind, then * other_kind

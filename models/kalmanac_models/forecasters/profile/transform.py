@@ -11,6 +11,7 @@ from kalmanac_models.state import Stateful
 DAY = 86400
 MEMORY_DAYS = {"demand": 365.0, "price": 60.0}
 WIDTH = 0.5  # Of the straight part, as a share of the usual size of a value.
+SPREADS = 2.5  # Demand that swings widely is additive: the straight part is at least so many swings wide.
 PULL = 3.0  # No value counts for more than this many times the usual size.
 FARTHEST = 20.0  # On the scale, where a forecast is cut off so that it stays finite.
 
@@ -32,21 +33,23 @@ class Transform(Stateful):
         self.rate = min(0.02, self.days / MEMORY_DAYS[setup.kind])
         self.centred = setup.kind == "price"
         self.size = float(np.median(np.abs(first[first != 0])))
-        self.centre = float(np.median(first)) if self.centred else 0.0
+        self.middle = float(np.median(first))
+        self.spread = float(np.median(np.abs(first - self.middle)))
         self.odd: list[float] = []  # The run of odd values, as multiples of the usual size.
+        self._settle(1.0)
 
     def squeeze(self, value: float) -> float:
-        return math.asinh((value - self.centre) / (WIDTH * self.size))
+        return math.asinh((value - self.centre) / self.width)
 
     def expand(self, base: Floats, corrections: Floats) -> Prediction:
         """Back to the series' units. `corrections` has rows for the shift, its deviation and its skew."""
         paths = np.empty((4, len(base)))
-        _expand(paths, base, corrections, self.centre, WIDTH * self.size)
+        _expand(paths, base, corrections, self.centre, self.width)
         return Prediction(paths[0], paths[1], paths[2], paths[3])
 
     def align(self, value: float, squeezed: float) -> None:
-        """Change the size of an uncentred series so that `value` squeezes to `squeezed`."""
-        self.size = value / (WIDTH * math.sinh(squeezed))
+        """Change the unit of an uncentred series so that `value` squeezes to `squeezed`."""
+        self._settle(value / (self.width * math.sinh(squeezed)))
 
     def learn(self, value: float) -> bool:
         """Follow a value, and say whether it settles that the unit has changed."""
@@ -55,18 +58,34 @@ class Transform(Stateful):
         if 1 / ODD < ratio < ODD:
             if self.odd and 1 / ORDINARY < ratio < ORDINARY:
                 self.odd = []
-            self.size += self.rate * size * (min(ratio, PULL) - 1)
-            if self.centred:
-                self.centre += self.rate * max(-PULL * size, min(PULL * size, value - self.centre))
+            away = value - self.middle
+            if ratio > PULL:
+                ratio, away = PULL, math.copysign(min(abs(away), PULL * size), away)
+            self.size += self.rate * size * (ratio - 1)
+            self.middle += self.rate * away
+            self.spread += self.rate * (abs(away) - self.spread)
+            self._settle(1.0)
         elif ratio > 0:  # Zero is the same in every unit.
             self.odd.append(ratio)
-            if len(self.odd) >= max(
-                FEWEST_ODD, (DAYS_TOO_LARGE if ratio > 1 else DAYS_TOO_SMALL) / self.days
-            ):
-                factor = float(np.median(self.odd))
-                self.size, self.centre, self.odd = factor * size, factor * self.centre, []
+            days = DAYS_TOO_LARGE if ratio > 1 else DAYS_TOO_SMALL
+            if len(self.odd) >= max(FEWEST_ODD, days / self.days):
+                self._settle(float(np.median(self.odd)))
+                self.odd = []
                 return True
         return False
+
+    def _settle(self, factor: float) -> None:
+        """Multiply the unit by a factor, and work out the centre and the width."""
+        if factor != 1:
+            self.size, self.middle, self.spread = (
+                factor * self.size,
+                factor * self.middle,
+                factor * self.spread,
+            )
+        if self.centred:
+            self.centre, self.width = self.middle, WIDTH * self.size
+        else:
+            self.centre, self.width = 0.0, max(WIDTH * self.size, SPREADS * self.spread)
 
 
 @kernel
