@@ -50,6 +50,11 @@ def test_rows_past_the_last_value_are_the_weather_forecast(data):
     )
 
 
+def test_a_weather_forecast_that_stops_short_is_reported(data):
+    with pytest.warns(UserWarning, match="only 24 of the 48 steps"):
+        kalmanac.forecast(until_tomorrow(data), model="naive")
+
+
 def test_a_frame_and_its_file_give_the_same_forecast(data, tmp_path):
     data.rename(columns={"demand": "Load"}).to_csv(path := tmp_path / "history.csv")
     from_file = kalmanac.forecast(path, target="Load", timezone="Europe/Berlin", model="naive")

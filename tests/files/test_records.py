@@ -4,11 +4,13 @@ import gzip
 import os
 from datetime import UTC, datetime
 from io import BufferedReader, BytesIO
+from zoneinfo import ZoneInfo
 
 import pytest
 
 from kalmanac.errors import KalmanacError
 from kalmanac.files import stream
+from kalmanac.grid import DAY, Grid
 from kalmanac.limits import MAX_RECORD_BYTES
 from kalmanac.records import Reading, Rejected, Target
 
@@ -78,6 +80,22 @@ def test_targets_as_a_table_join_the_only_site(load):
 def test_a_doubtful_target_is_refused(load, row, message):
     with pytest.raises(KalmanacError, match=message):
         load(TARGETS + row)
+
+
+def test_the_dates_of_targets_are_those_of_each_sites_zone(load):
+    text = "site,series,kind,start,value\n" + "".join(f"{site},price,point,2014-02-01,1\n" for site in "ab")
+    grids = {"a": Grid(DAY, ZoneInfo("Asia/Tokyo")), "b": Grid(DAY, ZoneInfo("Europe/Paris"))}
+    assert [target.start.hour for target in load(text, grids=grids).records] == [15, 23]
+
+
+def test_sites_that_differ_only_in_case_are_reported(load):
+    assert "'VIC' and 'vic' are two sites" in load(LINE + LINE.replace(b"vic", b"VIC")).warnings[0]
+
+
+def test_an_empty_cell_does_not_turn_the_offsets_below_it_into_ranges(load):
+    rows = [f"price;point;2014-02-01T12:00Z;;1;;{issued}\n" for issued in ("", "2014-01-15T07:00-05:00")]
+    issues = [target.issued for target in load(TARGETS + "".join(rows)).records]
+    assert issues == [None, datetime(2014, 1, 15, 12, tzinfo=UTC)]
 
 
 def test_issued_forecasts_are_records_in_order_of_issue_and_never_observations(load):

@@ -111,6 +111,12 @@ def test_a_footer_is_left_out_with_a_word(load, values, footer):
     assert "line 5" in warning
 
 
+def test_a_line_that_a_broken_download_cut_short_is_left_out_with_a_word(load, values):
+    text = "time,demand,price\n2019-01-30,4286,50\n2019-01-31,42"
+    assert values(text) == {"2019-01-30T00:00": 4286}
+    assert "line 3: stops short" in load(text).warnings[0]
+
+
 @pytest.mark.parametrize("cell", ["about 9", "#DIV/0!", "inf", "1e999", "1.2k", "1 2", "--3"])
 def test_a_cell_that_is_no_number_is_a_gap_with_a_word(load, values, cell):
     text = CLEAN.replace("Z,\n", f"Z,{cell}\n")

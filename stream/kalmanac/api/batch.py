@@ -29,6 +29,7 @@ from kalmanac.records import Rejected
 log = logging.getLogger(__name__)
 
 READER_FLAGS = [field.name for field in fields(ReadOptions) if field.metadata]
+SITE_SETTINGS = [name for name in SiteConfig.__struct_fields__ if name not in (*READER_FLAGS, "anchor")]
 
 
 def read(*sources: Any, **options: Any) -> Frame:
@@ -54,19 +55,15 @@ def forecast(*sources: Any, target: str | None = None, **settings: Any) -> Frame
     a site, such as `timezone`, `holidays`, `horizon` and `model`, and the options of `read`.
 
     >>> times = pd.date_range("2024-01-01", periods=60, freq="D", tz="UTC")
-    >>> history = pd.DataFrame({"demand": 100.0 + 10 * (times.dayofweek < 5)}, index=times)
+    >>> history = pd.DataFrame({"demand": 100.0 + 10 * (times.day_of_week < 5)}, index=times)
     >>> list(forecast(history, horizon=2, quantiles=[0.1, 0.9]))
     ['mean', 'q10', 'q90']
     """
-    own = {
-        name: settings.pop(name)
-        for name in SiteConfig.__struct_fields__
-        if name in settings and name not in READER_FLAGS
-    }
+    own = {name: settings.pop(name) for name in SITE_SETTINGS if name in settings}
     config = amend(SiteConfig(), "the arguments", **own)
     settings["timezone"] = settings.get("timezone") or _zone_of(sources)
     dataset = _dataset(
-        sources, settings, names=(target,) if target else (), others=("target", *SiteConfig.__struct_fields__)
+        sources, settings, names=(target,) if target else (), others=("target", *SITE_SETTINGS)
     )
     frames = {}
     for name, table in dataset.tables.items():
@@ -90,6 +87,14 @@ def _forecast_site(site: Site, table: Table, target: str | None, dataset: Datase
     known = tuple(
         name for name in last if last[name] > last[target] and (name, target) != ("price", "demand")
     )
+    index = site.config.grid.index
+    for name in known:
+        if (
+            reach := index(int(table.times[last[name]])) - index(int(table.times[last[target]]))
+        ) < site.config.leads:
+            warnings.warn(
+                f"{name!r} is known for only {reach} of the {site.config.leads} steps ahead.", stacklevel=3
+            )
     site.link(choose_series(site.config, table, [target], known))
     config = Config(sites={site.name: site.config})
     others = merge(*dataset.streams, key=lambda record: arrival(record, config))

@@ -19,9 +19,8 @@ def timed_frame(times: Ints | Sequence[int], columns: Mapping[str, Floats], zone
 
 def fan_frame(config: SiteConfig, origin: int, fan: Floats, flags: Sequence[str]) -> Frame:
     """The mean and the quantiles, in the columns of a backtest's forecasts: `mean`, `q05` and so on."""
-    names = ["mean", *(f"q{f'{level:.3f}'[2:].removesuffix('0')}" for level in config.quantiles)]
     times = [config.grid.start(origin + lead) for lead in range(fan.shape[1])]
-    frame = timed_frame(times, dict(zip(names, fan, strict=True)), config.timezone)
+    frame = timed_frame(times, dict(zip(config.fan_columns, fan, strict=True)), config.timezone)
     frame.attrs["flags"] = list(flags)
     return frame
 

@@ -32,7 +32,21 @@ def read_delimited(name: str, data: bytes) -> Sheet:
     check(name, data.count(separator.encode()), MAX_CELLS, "cells")
     lines = array("q")
     columns = gather(name, _rows(name, text, separator, lines))
-    return Sheet(name, columns, np.asarray(lines), separator=separator, facts=[SEPARATORS[separator]])
+    sheet = Sheet(name, columns, np.asarray(lines), separator=separator, facts=[SEPARATORS[separator]])
+    if not _is_cut_short(data, separator):
+        return sheet
+    sheet.warnings.append(f"{sheet.place(-1)}: stops short, as a broken download does, and is left out.")
+    return sheet.take(np.arange(len(sheet) - 1))
+
+
+def _is_cut_short(data: bytes, separator: str) -> bool:
+    """Whether the last line lacks both its end and some cells, so that its last number may lack digits."""
+    *before, last = (
+        line.split(separator) for line in data[-HEAD_BYTES:].decode(errors="ignore").split("\n")[-4:]
+    )
+    widths = {len(cells) for cells in before}
+    dated = any(is_date(cell.strip('" ')) for cell in last[:MAX_COLUMNS])
+    return dated and len(widths) == 1 and len(last) < widths.pop()
 
 
 def _legible(head: Iterable[str]) -> tuple[int, str]:

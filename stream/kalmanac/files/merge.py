@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from datetime import datetime
 from itertools import compress
 from zoneinfo import ZoneInfo
 
@@ -57,6 +56,16 @@ def _with_likely_lengths(runs: list[Observations], step: int | None) -> list[Obs
     return adjusted
 
 
+def _grid_of(ranked: list[Observations], step: int | None, timezone: str) -> Grid:
+    """The grid of the first run's series."""
+    first = ranked[0]
+    main = [run for run in ranked if run.series == first.series and bool(run.issued) == bool(first.issued)]
+    starts = np.concatenate([run.starts for run in main])
+    lengths = np.concatenate([run.lengths for run in main])
+    step, zone = step or usual_step(lengths), ZoneInfo(timezone)
+    return Grid(step, zone, find_anchor(starts[lengths == step], step, zone))
+
+
 class Merger:
     """Puts the runs of one site on its grid: the config's, or else that of its main series."""
 
@@ -69,22 +78,7 @@ class Merger:
             runs, key=lambda run: (run.issued is not None, np.isnan(run.values).all(), _rank(run.series))
         )
         self.timezone = next((run.source.timezone for run in ranked if run.source.timezone), None)
-        if grid:
-            self.grid = grid
-            self.anchor: datetime = (
-                grid.anchor.replace(tzinfo=None) if grid.anchor.tzinfo is grid.zone else grid.anchor
-            )
-            return
-        main = [
-            run
-            for run in runs
-            if (run.series, run.issued is None) == (ranked[0].series, ranked[0].issued is None)
-        ]
-        starts = np.concatenate([run.starts for run in main])
-        lengths = np.concatenate([run.lengths for run in main])
-        step, zone = options.step or usual_step(lengths), ZoneInfo(options.timezone or self.timezone or "UTC")
-        self.anchor = find_anchor(starts[lengths == step], step, zone)
-        self.grid = Grid(step, zone, self.anchor)
+        self.grid = grid or _grid_of(ranked, options.step, options.timezone or self.timezone or "UTC")
 
     def table(self) -> Table | None:
         series = defaultdict(list)
@@ -95,12 +89,15 @@ class Merger:
             return None
         names = sorted(series, key=lambda name: (_rank(name), name))
         placed = {name: self._place(series[name]) for name in names}
-        intervals = np.unique(np.concatenate([where for where, _ in placed.values()]))
+        every = np.sort(np.concatenate([where for where, _ in placed.values()]), kind="stable")
+        intervals = every[np.diff(every, prepend=every[:1] - 1) > 0]  # Much quicker than np.unique's hashing.
         check_shape("the files together", len(intervals), len(placed))
         columns = {name: np.full(len(intervals), np.nan) for name in placed}
         for name, (where, values) in placed.items():
             columns[name][np.searchsorted(intervals, where)] = values
-        return Table(starts_of(self.grid, intervals), columns, self.grid.step, self.anchor, self.timezone)
+        grid = self.grid
+        anchor = grid.anchor.replace(tzinfo=None) if grid.anchor.tzinfo is grid.zone else grid.anchor
+        return Table(starts_of(grid, intervals), columns, grid.step, anchor, self.timezone)
 
     def forecasts(self, site: str) -> list[Reading]:
         """The issued forecasts, in order of issue."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from kalmanac.files.cells import THREE_DECIMALS, Cells, Mask, distinct, matches, plain, quote
 from kalmanac.files.names import CURRENCY, UNIT
@@ -14,6 +15,7 @@ from kalmanac_models.arrays import Floats
 
 MISSING = r"^(|[-–—?.*]+|#?n/?[ae]|n\.a\.|nan|nat|<na>|null|none|nil|missing|no data|\\n)$"
 PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$"
+PLAIN_COMMA = r"^-?\d+,(\d\d?|\d{4,})$"
 TRUTHS = {"true": 1.0, "false": 0.0}
 MAX_LENGTH = 400  # The longest float, written out in full, is shorter.
 
@@ -68,14 +70,17 @@ class Candidates:
     @classmethod
     def of(cls, cells: Cells) -> "Candidates":
         point, comma = np.full((2, len(cells)), np.nan)
-        simple = matches(cells, PLAIN) & ~matches(cells, THREE_DECIMALS)
-        point[simple] = cells.filter(simple).cast(pa.float64()).to_numpy()
+        pointed = matches(cells, PLAIN) & ~matches(cells, THREE_DECIMALS)
+        point[pointed] = cells.filter(pointed).cast(pa.float64()).to_numpy()
         # A cell with an exponent may have been stored as a number, so it says nothing of the mark.
-        neutral = simple & matches(cells, r"^[^.]*$|e")
+        neutral = pointed & matches(cells, r"^[^.]*$|e")
         comma[neutral] = point[neutral]
-        texts, codes = distinct(cells.filter(~simple))
+        commas = matches(cells, PLAIN_COMMA)
+        comma[commas] = pc.replace_substring(cells.filter(commas), ",", ".").cast(pa.float64()).to_numpy()
+        rest = ~pointed & ~commas
+        texts, codes = distinct(cells.filter(rest))
         parsed = [parse_number(text) for text in texts]
-        point[~simple], comma[~simple] = np.array([cell[:2] for cell in parsed]).reshape(-1, 2)[codes].T
+        point[rest], comma[rest] = np.reshape([cell[:2] for cell in parsed], (-1, 2))[codes].T
         return cls(point, comma, {unit.lower() for _, _, unit in parsed if unit})
 
     @property

@@ -1,5 +1,6 @@
 """A table's rows as runs of observations, one for each site, series and issue."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from zoneinfo import ZoneInfo
@@ -45,18 +46,21 @@ class Observations:
 
 
 def observe(layout: Layout, options: ReadOptions, zone: tzinfo, source: Source) -> list[Observations]:
-    """`zone` is that of the sites that `options` does not describe."""
-    sites, codes = layout.sheet.labels(layout.roles.get("site", layout.roles.get("region")))
-    zones = [options.grids[site].zone.key if site in options.grids else None for site in sites]
-    found = []
-    for own in dict.fromkeys(zones):
-        rows = np.array([other == own for other in zones])[codes]
-        if rows.any():
-            part = replace(layout, sheet=layout.sheet.take(rows))
-            settings = replace(options, timezone=own) if own else options
-            found += _observe(part, settings, ZoneInfo(own) if own else zone, source)
+    found = [run for part in by_zone(layout, options, zone) for run in _observe(*part, source)]
     layout.sheet.facts.extend(_describe(layout, found))
     return found
+
+
+def by_zone(
+    layout: Layout, options: ReadOptions, zone: tzinfo
+) -> Iterator[tuple[Layout, ReadOptions, tzinfo]]:
+    """The rows of the sites that share a zone. `zone` is that of the sites that no grid describes."""
+    sites, codes = layout.sheet.labels(layout.roles.get("site", layout.roles.get("region")))
+    zones = [options.grids[site].zone.key if site in options.grids else None for site in sites]
+    for own in dict.fromkeys(zones):
+        if (rows := np.array([other == own for other in zones])[codes]).any():
+            part = replace(layout, sheet=layout.sheet.take(rows))
+            yield (part, replace(options, timezone=own), ZoneInfo(own)) if own else (part, options, zone)
 
 
 def _observe(layout: Layout, options: ReadOptions, zone: tzinfo, source: Source) -> list[Observations]:

@@ -1,6 +1,6 @@
 """From files to a dataset."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
@@ -103,34 +103,34 @@ class _Reader:
     def merge(self) -> Dataset:
         dataset = self.dataset
         sites = by_site(self.runs, self.options.site)
-        named = {*sites, *(record.site for record in [*dataset.records, *self.targets])} - {"", None}
-        spellings: dict[str, str] = {}
-        for site in sorted(filter(None, named)):
-            if (other := spellings.setdefault(label_key(site), site)) != site:
-                dataset.warn(
-                    [f"{quote(other)} and {quote(site)} are two sites. If they are one, spell it one way."]
-                )
-        home = self.options.site or (named.pop() if len(named) == 1 else None)
+        mentioned = (*sites, *(record.site for record in [*dataset.records, *self.targets]))
+        named = sorted(set(filter(None, mentioned)))
+        dataset.warn(_lookalikes(named))
+        home = self.options.site or (named[0] if len(named) == 1 else None)
         mergers = {site or home: Merger(site or home, runs, self.options) for site, runs in sites.items()}
         for site, merger in mergers.items():
             if table := merger.table():
                 dataset.tables[site] = table
             dataset.streams.append([*merger.forecasts(site or DEFAULT_SITE)])
-        dataset.streams.append(
-            [
-                structs.replace(
-                    target, site=target.site or home or DEFAULT_SITE, series=self._spelt(target.series)
-                )
-                for target in sorted(self.targets, key=lambda target: target.issued or EPOCH)
-            ]
-        )
+        targets = sorted(self.targets, key=lambda target: target.issued or EPOCH)
+        dataset.streams.append([self._placed(target, home or DEFAULT_SITE) for target in targets])
         dataset.streams[:] = filter(None, dataset.streams)
         dataset.note(note for merger in mergers.values() for note in merger.notes)
         dataset.warn(warning for merger in mergers.values() for warning in merger.warnings)
         return dataset
 
+    def _placed(self, target: Target, home: str) -> Target:
+        return structs.replace(target, site=target.site or home, series=self._spelt(target.series))
+
     def _spelt(self, series: str) -> str:
         return self.spellings.get(key(series), series)
+
+
+def _lookalikes(sites: list[str]) -> Iterator[str]:
+    firsts: dict[str, str] = {}
+    for site in sites:
+        if (first := firsts.setdefault(label_key(site), site)) != site:
+            yield f"{quote(first)} and {quote(site)} are two sites. If they are one, spell it one way."
 
 
 def _check_flags(options: ReadOptions, layouts: list[Layout]) -> None:

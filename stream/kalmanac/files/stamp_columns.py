@@ -6,11 +6,12 @@ from datetime import date
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from kalmanac.files.cells import Cells, distinct, matches
+from kalmanac.files.cells import Cells, cells_of, distinct, filled, matches
 from kalmanac.files.numbers import Candidates, is_numeric
 from kalmanac.files.sheet import Sheet
-from kalmanac.files.stamps import YEARS, parse_clock, parse_date, split_range, split_stamp
+from kalmanac.files.stamps import YEARS, is_clock, parse_clock, parse_date, split_range, split_stamp
 from kalmanac.grid import DAY, HOUR, MINUTE, moment
 from kalmanac_models.arrays import Floats
 
@@ -53,21 +54,22 @@ def read_stamps(
         return standard
     if is_numeric(sheet, column):
         return _numbered(sheet, column)
-    texts, codes = distinct(cells)
-    tight = not split_stamp(texts[0])[0] or _dash_means_until(texts[:PROBES])
-    ranged = tight or matches(cells, " (-|to|bis) |–").any()
-    ranges = [split_range(text, tight) for text in texts] if ranged else []
-    starts = _parse([start for start, _ in ranges] or texts)[codes]
+    probes = cells.filter(filled(cells))[:PROBES].to_pylist()
+    tight = any(map(is_clock, probes[:1])) or _dash_means_until(probes)
+    last = None
+    if tight or matches(cells, " (-|to|bis) |–").any():
+        texts, codes = distinct(cells)
+        halves = zip(*(split_range(text, tight) for text in texts), strict=True)
+        cells, last = (cells_of(half).take(codes) for half in halves)
+    starts = _parse(cells)
     order = _order(sheet, column, starts[:, :2], day_first, published)
     day, (clock, offset) = starts[:, order], starts[:, 2:].T
-    if not ranges:
+    if last is None:
         return Stamps(day, clock, offset, np.full(len(day), np.nan))
-    ends = _parse([end or "?" for _, end in ranges])[codes]
-    length = np.where(
-        np.isnan(ends[:, order]), (ends[:, 2] - clock) % DAY, ends[:, order] + ends[:, 2] - day - clock
-    )
-    ended = np.array([bool(end) for _, end in ranges])[codes]
-    return Stamps(day, clock, offset, np.where(ended, length, np.nan))
+    ends = _parse(last)
+    within = ends[:, 2] - clock
+    length = np.where(np.isnan(ends[:, order]), within % DAY, ends[:, order] - day + within)
+    return Stamps(day, clock, offset, np.where(filled(last), length, np.nan))
 
 
 def _standard(cells: Cells) -> Stamps | None:
@@ -89,10 +91,19 @@ def _dash_means_until(texts: list[str]) -> bool:
     return len({end for _, end in pairs}) > len(distances)
 
 
-def _parse(texts: list[str]) -> Floats:
-    """For each text: its date if the day is first, its date if the month is, its clock and its offset."""
-    parsed = (parse_date(day) + parse_clock(clock) for day, clock in map(split_stamp, texts))
-    return np.fromiter(parsed, np.dtype((float, 4)), len(texts))
+def _parse(cells: Cells) -> Floats:
+    """For each cell: its date if the day is first, its date if the month is, its clock and its offset."""
+    parsed = np.empty((len(cells), 4))
+    # Most stamps part at their first space, and there are far fewer dates and clocks than stamps.
+    spaced = matches(cells, r"^\d[\w./-]*\d \d\d?:\d\d")
+    halves = pc.split_pattern(cells.filter(spaced), " ", max_splits=1)
+    for half, parse in enumerate((parse_date, parse_clock)):
+        texts, codes = distinct(pc.list_element(halves, half))
+        parsed[spaced, 2 * half : 2 * half + 2] = np.reshape([parse(text) for text in texts], (-1, 2))[codes]
+    texts, codes = distinct(cells.filter(~spaced))
+    others = (parse_date(day) + parse_clock(clock) for day, clock in map(split_stamp, texts))
+    parsed[~spaced] = np.fromiter(others, np.dtype((float, 4)), len(texts))[codes]
+    return parsed
 
 
 def _order(sheet: Sheet, column: int, days: Floats, day_first: bool | None, published: bool) -> int:

@@ -11,6 +11,7 @@ from kalmanac.files.cells import filled, matches
 from kalmanac.files.layout import Layout
 from kalmanac.files.names import series_name
 from kalmanac.files.numbers import read_numbers
+from kalmanac.files.observations import by_zone
 from kalmanac.files.options import ReadOptions
 from kalmanac.files.sheet import Sheet
 from kalmanac.files.times import Timing
@@ -32,6 +33,12 @@ def target_layout(sheet: Sheet) -> Layout | None:
 
 def read_targets(layout: Layout, options: ReadOptions, zone: tzinfo) -> list[Target]:
     """The targets, with an empty site where the table gives none."""
+    targets = [target for part in by_zone(layout, options, zone) for target in _read(*part)]
+    layout.sheet.facts.append(f"{len(targets):,} {'target' if len(targets) == 1 else 'targets'}")
+    return targets
+
+
+def _read(layout: Layout, options: ReadOptions, zone: tzinfo) -> list[Target]:
     sheet, roles = layout.sheet, layout.roles
     stated = filled(sheet.columns[roles["kind"]]) | matches(sheet.columns[roles["start"]], r"\d")
     sheet.leave_out(~stated, "target")
@@ -63,7 +70,6 @@ def read_targets(layout: Layout, options: ReadOptions, zone: tzinfo) -> list[Tar
             raise sheet.error(np.arange(len(sheet)) == row, roles["end"], cause)
         fields |= {"kind": fields["kind"].lower(), "series": series_name(fields["series"])}
         targets.append(Target(**{"site": "", **fields}))
-    sheet.facts.append(f"{len(targets):,} {'target' if len(targets) == 1 else 'targets'}")
     return targets
 
 

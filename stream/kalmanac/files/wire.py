@@ -17,8 +17,10 @@ HEAD_LINES = 50
 _RECORD_START = re.compile(rb'\{\s*"(type|site|series|time|values?|issued|kind|start)"')
 
 
-def stream(file: BufferedReader, site: str | None = None) -> Iterator[Record | Rejected] | None:
+def stream(file: BinaryIO, site: str | None = None) -> Iterator[Record | Rejected] | None:
     """Records as their lines arrive, or None, with nothing consumed, if the file holds something else."""
+    if not isinstance(file, BufferedReader):  # It cannot be looked at without being consumed.
+        return None
     if (head := file.peek(HEAD_BYTES)) and not is_wire(head, site):
         return None
     return (record for _, record in read_wire(lines_of(file), site))
