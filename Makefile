@@ -21,6 +21,7 @@ bench: $(VENV)/.dev  ## Measure speed beside peers; the last part needs Java and
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/filters.py
 	$(BIN)/python benchmarks/reconcile_speed.py
+	$(BIN)/python benchmarks/read.py
 	$(BIN)/python benchmarks/worker.py
 
 chaos: $(VENV)/.dev  ## Kill workers and runners at random, and compare with an undisturbed run

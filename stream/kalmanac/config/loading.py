@@ -63,7 +63,8 @@ def _parse(path: Path) -> dict[str, Any]:
         line = data.count(b"\n", 0, error.start) + 1
         raise KalmanacError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise KalmanacError(f"{path}: this is not valid TOML: {error}. Text needs straight quotes.") from None
+        cure = "Check that line for curly quotes, odd spaces or text without quotes."
+        raise KalmanacError(f"{path}: this is not valid TOML: {error}. {cure}") from None
 
 
 def _merge(base: Any, own: Any) -> Any:
