@@ -77,7 +77,8 @@ class Banks(Stateful):
     def views(self, rows: Singles, calendar: Ints) -> Floats:
         """One row for each view, with a column for each interval."""
         views = np.empty((VIEWS, len(rows)))
-        _view(views, *self.weights, rows, calendar)
+        slow, fast, plain = self.weights
+        _view(views, slow, fast, plain, rows, calendar)
         return views
 
 

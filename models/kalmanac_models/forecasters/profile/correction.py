@@ -13,7 +13,7 @@ from kalmanac_models.arrays import Floats, Ints, kernel
 from kalmanac_models.features.calendar import MINUTE
 from kalmanac_models.forecaster import Setup
 from kalmanac_models.forecasters.profile.banks import SLOW
-from kalmanac_models.forecasters.profile.recent import GAP, SIZE, Recent
+from kalmanac_models.forecasters.profile.recent import BLIND, GAP, SIZE, Recent
 from kalmanac_models.forecasters.profile.regressions import Singles, covariances, dot, narrow, observe
 from kalmanac_models.forecasters.profile.terms import (
     DAY_ERROR,
@@ -39,9 +39,10 @@ NOISE_DAYS, SKEW_DAYS = 20, 365
 LARGEST_SKEW = {"demand": 5.0, "price": 200.0}  # In deviations: a real spike belongs in the mean.
 DEVIATION = math.sqrt(math.pi / 2)  # A normal's standard deviation, in mean absolute ones.
 
-# Past the horizon the correction fades over a week, and the deviation grows as a power of the time.
-FADE_DAYS, GROWTH_DAYS = 7.0, 10.0
-GROWTH_POWER = {"demand": 0.15, "price": 0.35}
+# Past the horizon the correction fades over a week, and the deviation turns to that of the plain bank,
+# which knows no inputs. That grows as `(1 + time / days) ** power`, since levels wander.
+FADE_DAYS = 7.0
+WANDER = {"demand": (365.0, 0.4), "price": (20.0, 0.35)}
 
 # Columns of `spans`: its leads, the share of origins on trial, the mean absolute error in sizes of the slow
 # bank's, the mean less the median in deviations, the number of trials scored. Then how many
@@ -64,7 +65,7 @@ def _edges(horizon: int, slots: int) -> list[int]:
 class Correction(Stateful):
     def __init__(self, setup: Setup, slots: int) -> None:
         self.days = setup.step / DAY
-        self.largest_skew, self.power = LARGEST_SKEW[setup.kind], GROWTH_POWER[setup.kind]
+        self.largest_skew, self.growth = LARGEST_SKEW[setup.kind], WANDER[setup.kind]
         edges = np.array(_edges(setup.horizon, slots))
         count, leads, widths = len(edges) - 1, (edges[:-1] + edges[1:] + 1) / 2, np.diff(edges)
         kept = np.maximum(np.exp(-4 * leads * self.days), 0.7**leads)  # A first guess at errors' memory.
@@ -139,20 +140,23 @@ class Correction(Stateful):
         )
         gap = int(recent.levels.item(GAP))
         if gap or len(calendar) > len(self.places):
-            self._reach_further(corrections, min(len(calendar), len(self.places)), gap, recent.slots)
+            self._reach_further(corrections, min(len(calendar), len(self.places)), gap, recent)
         return corrections
 
-    def _reach_further(self, corrections: Floats, known: int, gap: int, slots: int) -> None:
+    def _reach_further(self, corrections: Floats, known: int, gap: int, recent: Recent) -> None:
         """Go on past the first `known` leads, and widen each lead to that from the last value seen."""
         shift, deviation, skew = corrections
-        period = min(slots, known)
+        period = min(recent.slots, known)
         turns, places = np.divmod(np.arange(len(shift) - known), period)
         fade = math.exp(-period * min(self.days, 1.0) / FADE_DAYS)
         shift[known:], skew[known:] = shift[known - period + places] * fade ** (turns + 1), skew[known - 1]
 
         leads = np.arange(len(shift)) + gap
-        further = np.maximum(0, leads - known + 1) / max(known, GROWTH_DAYS / self.days)
-        deviation[:] = deviation[np.minimum(leads, known - 1)] * (1 + further) ** self.power
+        further = np.maximum(0, leads - known + 1)
+        days, power = self.growth
+        far = DEVIATION * recent.levels[BLIND] * (1 + further * self.days / days) ** power
+        near = np.exp(-further / known)
+        deviation[:] = near * deviation[np.minimum(leads, known - 1)] + (1 - near) * far
 
 
 @kernel

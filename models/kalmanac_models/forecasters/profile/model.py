@@ -18,7 +18,7 @@ from kalmanac_models.forecasters.profile.transform import Transform
 DAY = 86400
 HUBER = {"demand": 5.0, "price": 1.2}  # In sizes of error: past this, the banks count an error for less.
 HASTE, HASTE_DAYS = 30.0, 5.0  # When hastened, the slower banks drift this much faster, for about so long.
-STEP, CLEAR = 6.0, 0.5  # A step is so many sizes of error, in a series this far up the scale all week.
+CLEAR = 0.5  # A series that is this far up the scale all week is well above zero.
 KEPT_ROWS = 336  # The regressors of so many intervals are kept, for values that come late.
 FIRST_DEVIATION = 0.2  # On the first day, as a share of the largest value seen.
 FIRST_RANGE = 1.5  # On the scale: a spike on the first day is cut off this far from the median.
@@ -146,18 +146,14 @@ class Profile(Forecaster):
         self.recent.start(levels[(slot - np.arange(slots)) % slots])
 
     def _follow_step(self, transform: Transform, value: float, row: Singles, known: Known) -> None:
-        """In haste, take a huge error as a step in level. Demand well above zero steps by a factor."""
+        """In haste, take a huge, lasting error as a step. Demand well above zero steps by a factor."""
         self.haste = max(0.0, self.haste - HASTE * min(0.2, self.design.days / HASTE_DAYS))
         expected = self.banks.views(row[None], known.calendar).item(SLOW, 0)
-        huge = abs(transform.squeeze(value) - expected) > STEP * self.recent.size
-        if (
-            huge
-            and value > 0
-            and not transform.centred
-            and self.recent.lags[SLOW].min(initial=expected) > CLEAR
-        ):
+        clear = value > 0 and not transform.centred and self.recent.lags[SLOW].min(initial=expected) > CLEAR
+        if clear and self.recent.is_step(transform.squeeze(value) - expected):
             transform.align(value, expected)
             self.recent.forgive()
+            self.hasten()
 
     def _learnt(self) -> list[Floats]:
         correction = self.correction

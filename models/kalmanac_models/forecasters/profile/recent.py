@@ -5,19 +5,20 @@ import math
 import numpy as np
 
 from kalmanac_models.arrays import Floats, kernel
-from kalmanac_models.forecasters.profile.banks import INPUTS, SLOW, VIEWS
+from kalmanac_models.forecasters.profile.banks import INPUTS, PLAIN, SLOW, VIEWS
 from kalmanac_models.state import Stateful
 
 # Rows of `lags`, after the views: the value less the slow view, and its usual size at that time of day.
 ERROR, SPREAD = VIEWS, VIEWS + 1
 SPREAD_RATE = 0.04
 
-# Entries of `levels`: the error smoothed at three speeds; its size over half a day, over a week, and the
-# blend of those that serves as the unit of errors; the count of values; the steps since the last one.
-HOURS, DAY, DAYS, SURGE, USUAL, SIZE, SEEN, GAP = range(8)
-SMOOTH_HOURS = (2.2, 12.0, 62.0, 12.0, 168.0)
-SMOOTH_STEPS = (1.5, 4.0, 12.0, 3.0, 20.0)  # But over at least so many steps.
+# Entries of `levels`. The error, smoothed at three speeds. Its size over half a day and over a week, and that
+# of the plain bank's over a year. The unit of errors now. The count of values, and the steps since the last.
+HOURS, DAY, DAYS, SURGE, USUAL, BLIND, SIZE, SEEN, GAP = range(9)
+SMOOTH_HOURS = (2.2, 12.0, 62.0, 12.0, 168.0, 8760.0)
+SMOOTH_STEPS = (1.5, 4.0, 12.0, 3.0, 20.0, 20.0)  # But over at least so many steps.
 CLIP = 3.0  # In sizes: a spike leaves no more than this in a smoothed error.
+STEP = 6.0  # In sizes: an error this large may be a step in level.
 FIRST_SIZE, LEAST_SIZE = 0.05, 1e-4
 
 
@@ -55,6 +56,12 @@ class Recent(Stateful):
         """Forget the last six days."""
         self.start(self.lags[SLOW, self.now - np.arange(6 * self.slots, 7 * self.slots)])
 
+    def is_step(self, error: float) -> bool:
+        """Whether the next error is huge, after two hours of large ones on its side or of no values."""
+        steps, least = max(2, self.slots // 12), STEP * self.size
+        before = self.lags[ERROR, self.now - np.arange(steps)] * np.sign(error)
+        return abs(error) > least and bool(self.levels[GAP] >= steps or before.min() > least / 2)
+
     def forgive(self) -> None:
         """Drop the errors of the last few hours, whose cause has been found."""
         self.lags[ERROR, self.now - np.arange(self.slots // 4 + 2)] = self.levels[:SURGE] = 0.0
@@ -90,10 +97,11 @@ def _add(
         levels[GAP] = 0
         levels[SEEN] += 1
         spread += SPREAD_RATE * (max(0.1, min(CLIP + 1, abs(error) / levels[SIZE])) - spread)
-        for speed in (SURGE, USUAL):
+        for speed in (SURGE, USUAL, BLIND):
+            missed = abs(value - view[PLAIN] if speed == BLIND else error)
             rate = max(rates[speed], 1 / (levels[SEEN] + 4))
             most = (CLIP + 1) * max(levels[speed], levels[SIZE])
-            levels[speed] = max(LEAST_SIZE, levels[speed] + rate * (min(abs(error), most) - levels[speed]))
+            levels[speed] = max(LEAST_SIZE, levels[speed] + rate * (min(missed, most) - levels[speed]))
         # An error that lasts is no spike, so a surge soon lifts the limit.
         levels[SIZE] = max(levels[USUAL], levels[SURGE] / 2)
     for speed in range(SURGE):

@@ -184,3 +184,12 @@ def test_after_twenty_years_it_is_as_good_as_ever_and_sees_a_year_ahead():
 def test_a_half_hourly_price_and_its_calibration_take_under_one_and_a_half_megabytes():
     setup = Setup(30 * MINUTE, 96, "price", ("temperature", "demand"))
     assert len(snapshot([Profile(setup), Calibration(setup, np.linspace(0.05, 0.95, 7))])) < 1.5e6
+
+
+@pytest.mark.parametrize(("hours", "level"), [(1, 1), (3, 3)])
+def test_in_haste_a_step_is_followed_within_hours_but_a_spike_is_not(hours, level):
+    model = warm()
+    model.hasten()
+    play(having(3 * HOURLY.values), WARM + hours, model, WARM)
+    tomorrow = model.forecast(ahead(start=WARM + hours)).mean[24:]
+    assert tomorrow.mean() / HOURLY.values[WARM + hours :][24:48].mean() == pytest.approx(level, rel=0.2)
