@@ -118,8 +118,8 @@ class Structural(Trained, frozen=True):
         Literal["level", "slope", "integrated"] | None, about("level, slope or integrated (random walk).")
     ] = None
     seasons: Annotated[
-        Annotated[tuple[Annotated[float, between(2, 35_040)], ...], Meta(max_length=4)] | None,
-        about("Up to 4 periods in steps, shortest first, such as 7/365.25."),
+        Annotated[tuple[Annotated[float, between(2, 35_100)], ...], Meta(max_length=4)] | None,
+        about("Up to 4 periods of 2 to 35100 steps, shortest first, such as 7/365.25."),
     ] = None
     harmonics: Annotated[
         tuple[Annotated[int, between(0, 50)], ...],
@@ -168,9 +168,9 @@ class Discount(Trained, frozen=True):
     slow: Annotated[
         Annotated[float, between(0.8, 1)] | None, about("The slow part's discount, from 0.8 to 1.")
     ] = None
-    fast: Annotated[Annotated[float, between(0.01, 1)] | None, about("The fast part's, from 0.01 to 1.")] = (
-        None
-    )
+    fast: Annotated[
+        Annotated[float, between(0.01, 1)] | None, about("The fast part's discount, from 0.01 to 1.")
+    ] = None
     fade: Annotated[
         Annotated[float, between(0, 1)] | None,
         about("The share of the fast part kept at each lead, from 0 to 1."),

@@ -1,11 +1,14 @@
+import re
 import subprocess
 import sys
 from itertools import product
+from pathlib import Path
 
 import pytest
 
 from kalmanac_models import specs
 from kalmanac_models.forecaster import Setup
+from kalmanac_models.parts import PARTS
 
 HOLT_WINTERS = "river:model=time_series.HoltWinters:alpha=0.3"
 
@@ -79,3 +82,11 @@ for spec in specs.names():
 assert known == set(state.Stateful.classes)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_the_manual_names_every_part_and_option():
+    page = (Path(__file__).parents[2] / "docs/models.md").read_text()
+    for name, part in PARTS.items():
+        [row] = [line for line in page.splitlines() if line.startswith(f"| `{name}` |")]
+        listed = set(re.findall(r"`(\w+)`", row.split("|")[-2]))
+        assert listed == specs.options(part).keys() - {"warmup", "retrain"}

@@ -13,6 +13,7 @@ WEEK = 7 * DAY
 YEAR = 31_556_952  # On average, so 52.18 weeks and exactly 12 average months.
 
 FIRST_HARMONICS = 16  # Enough for the morning ramp in a day, or the Christmas dip in a year of weeks.
+NEARLY = 0.99  # So that 365 days of history count as a year.
 LATER_HARMONICS = 6  # A longer season only bends the shape of the first.
 
 
@@ -71,7 +72,9 @@ def harmonic_orders(periods: Sequence[float], counts: Sequence[int], length: int
     for at, period in enumerate(periods):
         count = counts[at] if at < len(counts) else LATER_HARMONICS if at else FIRST_HARMONICS
         frequencies = {round(order / period, 9): order for order in range(1, min(count, int(period / 2)) + 1)}
-        if period <= length and (new := [frequencies[each] for each in frequencies if each not in taken]):
+        if NEARLY * period <= length and (
+            new := [frequencies[each] for each in frequencies if each not in taken]
+        ):
             orders[period] = new
             taken.update(frequencies)
     return orders

@@ -13,7 +13,7 @@ from kalmanac_models.forecaster import Known, Prediction, Setup
 from kalmanac_models.forecasters.scheduled import QUARTER, Trainable
 from kalmanac_models.regressors.adaptation import Adaptation, Tracker
 from kalmanac_models.regressors.network import roll_out
-from kalmanac_models.regressors.regressor import Regressor
+from kalmanac_models.regressors.regressor import Regressor, Variance
 from kalmanac_models.state import Stateful
 
 MARGIN = 1.0  # A forecast that feeds on itself may leave the range seen so far by this many times its width.
@@ -30,7 +30,7 @@ class Component(Stateful):
         fit = regressor.fit(inputs, targets)
         self.columns, self.network, self.variance = fit.columns, fit.network, fit.variance
         chosen = inputs[:, fit.columns]
-        noise = fit.variance.steady(targets - fit.network.predict(chosen)).next
+        noise = Variance.steady(targets - fit.network.predict(chosen)).next
         self.tracker = how and Tracker(how, fit.network, chosen, targets, noise, memory)
 
     def learn(self, inputs: Floats, target: float) -> None:
@@ -84,36 +84,29 @@ class Autoregression(Trainable):
         self.recent = table[-max(self.terms.reach(width), self.targets.reach(width)) - 1 :].copy()
 
     def learn(self, value: float, known: Known) -> None:
-        table, last = (
-            np.vstack([self.recent[1:], self.candidates.table(known)]),
-            np.array([len(self.recent) - 1]),
-        )
-        scaled = float(self.scale.apply(value))
+        table = np.vstack([self.recent[1:], self.candidates.table(known)])
+        scaled, last = float(self.scale.apply(value)), np.array([len(table) - 1])
         if math.isnan(scaled):
             self._roll_out(table, len(table) - 1)
+            targets = [math.nan] * len(self.components)
         else:
             table[-1, 0], self.low, self.high = scaled, min(self.low, scaled), max(self.high, scaled)
+            [targets] = self.targets.read(table, last).tolist()
         inputs, first = self.terms.read(table, last), 1
-        for component, target in zip(
-            self.components, self.targets.read(table, last)[0].tolist(), strict=True
-        ):
-            count = len(component.columns)
-            component.learn(inputs[:, first : first + count], math.nan if math.isnan(scaled) else target)
-            first += count
+        for component, target in zip(self.components, targets, strict=True):
+            component.learn(inputs[:, first : first + len(component.columns)], target)
+            first += len(component.columns)
         self.recent = table
 
     def forecast(self, known: Known) -> Prediction:
         table, first = np.vstack([self.recent, self.candidates.table(known)]), len(self.recent)
         path = self._roll_out(table, first)
         # The components' errors are shares of one surprise, so it is their deviations that add up.
-        surprise = sum(np.sqrt(component.variance.ahead(len(known))) for component in self.components)
-        assert isinstance(surprise, np.ndarray)
+        surprise = np.sqrt([each.variance.ahead(len(known)) for each in self.components]).sum(axis=0)
         # How a surprise at the first lead echoes in later ones is found by adding one and forecasting again.
         table[first, 0] += surprise[0]
-        echo = np.append(
-            1.0,
-            (self._roll_out(table[: first + LONGEST_ECHO], first + 1) - path[1:LONGEST_ECHO]) / surprise[0],
-        )
+        moved = self._roll_out(table[: first + LONGEST_ECHO], first + 1) - path[1:LONGEST_ECHO]
+        echo = np.append(1.0, moved / surprise[0])
         mean, variance = self.scale.undo(path), np.convolve(echo**2, surprise**2)[: len(known)]
         return Prediction(mean, mean, self.scale.spread * np.sqrt(variance), mean)
 

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from kalmanac_models.features.seasons import DAY
 from kalmanac_models.forecaster import Forecaster, Known, Prediction, Setup
 
-DAY = 86400
+RATE = 0.02  # At which the size of errors is followed.
+FIRST_ERROR = 0.1  # As a share of the value, while there is nothing to compare it with.
 
 
 class Naive(Forecaster):
@@ -22,8 +24,8 @@ class Naive(Forecaster):
         expected = self.week[0]
         self.week = np.append(self.week[1:], expected if math.isnan(value) else value)
         if not math.isnan(value):
-            missed = abs(value - expected) if not math.isnan(expected) else 0.1 * abs(value)
-            self.error += 0.02 * (missed - self.error) if self.error else missed
+            missed = abs(value - expected) if not math.isnan(expected) else FIRST_ERROR * abs(value)
+            self.error += RATE * (missed - self.error) if self.error else missed
             self.last = value
 
     def forecast(self, known: Known) -> Prediction:
@@ -42,8 +44,8 @@ class RandomWalk(Forecaster):
 
     def learn(self, value: float, known: Known) -> None:
         if not math.isnan(value):
-            square = (0.1 * value if math.isnan(self.last) else value - self.last) ** 2
-            self.squared_change += 0.02 * (square - self.squared_change) if self.squared_change else square
+            square = (FIRST_ERROR * value if math.isnan(self.last) else value - self.last) ** 2
+            self.squared_change += RATE * (square - self.squared_change) if self.squared_change else square
             self.last = value
 
     def forecast(self, known: Known) -> Prediction:

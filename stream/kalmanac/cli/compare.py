@@ -18,18 +18,10 @@ from kalmanac.grid import DAY
 if TYPE_CHECKING:
     from kalmanac.evaluate.compare import Entry
 
-# For steps under a day, where every spec on a few years of data would take half an hour of one core.
+# For steps under a day, at which each spec takes a minute or more on a few years of data.
 SHORTLIST = ("profile", "naive", "structural", "arima", "discount", "linear+ekf", "garch+ekf+multicomponent")
 
-# Each score's field, heading and format.
-SCORES = (
-    ("nmse", "NMSE", ".4f"),
-    ("mape", "MAPE %", ".2f"),
-    ("mae", "MAE", ".4g"),
-    ("improvement", "IR %", ".1f"),
-    ("sum_of_p", "SP", ".3f"),
-    ("ljung_box", "Ljung-Box p", ".3f"),
-)
+SCORES = ("nmse", "mape", "mae", "improvement", "sum_of_p", "ljung_box")
 
 
 @expand
@@ -82,27 +74,37 @@ def compare(
         plan = comparison.split(feed, plan, train, test)
     with display.progress(f"Comparing {len(models)} models") as advance:
         entries = comparison.compare(feed, plan, models, bool(train), jobs, advance)
-    _show(entries, plan.series)
+    if sys.stdout.isatty():
+        _show(entries, plan.series)
+    else:
+        _write(entries)
 
 
 def _show(entries: list["Entry"], series: str) -> None:
-    """A table in a terminal, and CSV in a pipe."""
     from kalmanac.cli import display
 
-    def cells(entry: "Entry", missing: str, exact: bool) -> list[str]:
-        scores = ((getattr(entry, field), "" if exact else form) for field, _, form in SCORES)
-        return [
-            entry.spec,
-            *(missing if math.isnan(score) else format(score, form) for score, form in scores),
-            entry.note,
+    header = ["model", "NMSE", "MAPE %", "MAE", "IR %", "SP", "Ljung-Box p", ""]
+    rows: list[list[str | float]] = [
+        [
+            e.spec,
+            f"{e.nmse:.4f}",
+            e.mape,
+            e.mae,
+            e.improvement,
+            f"{e.sum_of_p:.2f}",
+            f"{e.ljung_box:.2f}",
+            e.note,
         ]
+        for e in entries
+    ]
+    display.console().print(
+        display.table(f"{series}: {len(entries[0].losses):,} origins, best first", header, rows)
+    )
 
-    if sys.stdout.isatty():
-        title = f"{series}: {len(entries[0].losses):,} origins, best first"
-        header = ["model", *(heading for _, heading, _ in SCORES), ""]
-        display.console().print(display.table(title, header, (cells(entry, "-", False) for entry in entries)))
-    else:
-        header = ["model", *(field for field, _, _ in SCORES), "note"]
-        csv.writer(sys.stdout, lineterminator="\n").writerows(
-            [header, *(cells(entry, "", True) for entry in entries)]
-        )
+
+def _write(entries: list["Entry"]) -> None:
+    out = csv.writer(sys.stdout, lineterminator="\n")
+    out.writerow(["model", *SCORES, "note"])
+    for entry in entries:
+        scores = (getattr(entry, score) for score in SCORES)
+        out.writerow([entry.spec, *("" if math.isnan(score) else score for score in scores), entry.note])
