@@ -79,5 +79,8 @@ class App(faust.App):  # type: ignore[misc]
 
     def _crash(self, reason: BaseException) -> None:
         """Faust's services, in any thread, end up here when they fail."""
-        failure = self.failure
-        failure.get_loop().call_soon_threadsafe(lambda: failure.done() or failure.set_exception(reason))
+        self.failure.get_loop().call_soon_threadsafe(self._fail, reason)
+
+    def _fail(self, reason: BaseException) -> None:
+        if not self.failure.done():
+            self.failure.set_exception(reason)
