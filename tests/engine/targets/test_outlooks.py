@@ -191,3 +191,17 @@ def test_targets_outlive_a_change_of_step(desk):
     reconfigure(desk.site, amend(desk.site.config, step="1h"))
     delivered = desk.truth(desk.now - DAY - 2, desk.now)
     assert delivered + desk.series.path(167)[0].sum() == pytest.approx(total)
+
+
+def test_a_new_weather_forecast_renews_the_path_beyond_the_horizon(desk):
+    def expect(count):
+        now = desk.time(desk.now)
+        desk.apply(Reading("desk", "temperature", now, values=[10.0] * count, issued=now))
+
+    expect(2 * DAY)
+    desk.send(desk.now, desk.now + WEEK, 1.04 * desk.truth(desk.now, desk.now + WEEK))
+    desk.read(10)
+    assert desk.forecast().mean != pytest.approx(desk.series.path(WEEK)[0, :96], rel=1e-9)
+    expect(3 * DAY)
+    assert [type(output) for output in desk.read()] == [type(desk.forecast())]
+    assert desk.forecast().mean == pytest.approx(desk.series.path(WEEK)[0, :96], rel=1e-9)

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from kalmanac.engine.series import Series
 
 REFRESH = DAY  # The long path is forecast again at least this often, whether or not an outlook is due.
+# It is also forecast again when the weather forecast is, after a rest that keeps long paths affordable.
+REST, LEADS_PER_READING = 2 * HOUR, 1000
 PROGRESS = 3 * HOUR  # Between looks at whether targets are being missed.
 BURST = 64  # Targets between two readings that get an outlook each. The rest share the next reading's.
 
@@ -36,6 +38,7 @@ class Targets(Stateful):
         self.own: OwnTargets | None = None
         self.head: Head | None = None
         self.fresh = (0, 0)  # The first position that the head serves, and the first that it does not.
+        self.weather = (0, 0)  # From when new forecasts of inputs may end that early, and those it has had.
         self.published: int | None = None  # The origin of the last outlook that went out with a forecast.
         self.revision = 0
         self.burst = 0
@@ -56,7 +59,8 @@ class Targets(Stateful):
         if not (self.book.entries or series.config.reconcile.own_targets):
             return []
         position, (first, stop) = series.position, self.fresh
-        if not first <= position < stop:
+        rested, foreseen = self.weather
+        if not first <= position < stop or (position >= rested and foreseen != _foreseen(series)):
             return self._refresh(series)
         if self.head and position % series.steps(PROGRESS) == 0:
             watch.check_progress(self.book, self.head, first, series)
@@ -126,6 +130,7 @@ class Targets(Stateful):
         if self.own:
             stop = min(stop, self.own.due)
         self.head, self.fresh, self.burst = None, (position, stop), 0
+        self.weather = (stop, 0)
         self._shown.clear()
         if not self.book.entries:
             return outputs
@@ -136,6 +141,8 @@ class Targets(Stateful):
         run = self._run(series, cut, keep=True)
         errors.watch(position, run.base[0], run.sd / run.hours)
         self.head = run.head(cut)
+        rest = max(series.steps(REST), run.length // LEADS_PER_READING)
+        self.weather = (position + rest, _foreseen(series))
         watch.check_run(run, series)
         watch.check_progress(self.book, self.head, position, series)
         return [*outputs, *(outlook.pieces(run, self.revision, series) if self.published == position else ())]
@@ -170,3 +177,8 @@ class Targets(Stateful):
             except RecordError as error:
                 rejected.append(reject(target, str(error)))
         return rejected
+
+
+def _foreseen(series: "Series") -> int:
+    """A number that changes whenever the forecast of an input comes to reach further."""
+    return sum(source.last_expected or 0 for source in series.site.inputs.values())
