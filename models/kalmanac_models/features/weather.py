@@ -208,7 +208,7 @@ def _fill(
             before, after, share, slot = _place(calendar[lead, YEARDAY], calendar[lead, MINUTE], slots)
             anomaly *= fade
             # A cloudy noon says nothing of the night, when sunshine never strays from its normal.
-            carried = anomaly * min(1.0, 2 * unit * table[SPREAD, slot])
+            carried = anomaly * min(1.0, unit * table[SPREAD, slot])
             guess = (1 - share) * table[before, slot] + share * table[after, slot] + carried
             forecast = forecasts[lead, column]
             if on_trial and lead < horizon:
