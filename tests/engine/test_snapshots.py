@@ -9,6 +9,7 @@ from kalmanac.errors import KalmanacError
 from kalmanac.feed import amend
 from kalmanac.records import Alert, Forecast, Reading, encode
 from kalmanac.simulator import Market
+from kalmanac_models.forecasters.naive import Naive
 from kalmanac_models.forecasters.profile import Profile
 from sites import NOW, STEP, day_error, feed, only, reading, records, truth, warm
 
@@ -90,3 +91,11 @@ def test_a_failing_model_raises_an_alert_and_another_stands_in_until_it_is_rebui
     outputs = feed(site, records(0, 8))
     assert [alert.state for alert in only(outputs, Alert, kind="model_failure")] == ["resolved"]
     assert only(outputs, Forecast, series="demand")[-1].flags == []
+
+
+def test_a_failing_challenger_leaves_the_first_member_answering(monkeypatch):
+    site = changed(model=["profile", "naive"])
+    monkeypatch.setattr(Naive, "forecast", lambda self, known: 1 / 0)
+    forecast, alert = site.apply(reading())
+    assert "profile stands in" in alert.message
+    assert forecast.mean == pytest.approx(warm().apply(reading())[0].mean, rel=0.03)

@@ -121,10 +121,17 @@ class Series(Stateful):
         log.exception("site %r: the model of %r failed", self.site.name, self.name)
         if index not in self.readings.suspects:
             self.history.put(index, value)
-        self.failed_at = max(index, self.position - 1)
-        self._relearn(FALLBACK, self.failed_at - FALLBACK_HISTORY, self.failed_at + 1)
+        spec = self.config.spec(self.name)
+        stand_in = FALLBACK if isinstance(spec, str) or self.failed_at is not None else spec[0]
+        self.failed_at = last = max(index, self.position - 1)
+        try:  # A challenger's failure should not take the ensemble's first member with it.
+            self._relearn(
+                stand_in, last - (FALLBACK_HISTORY if stand_in == FALLBACK else self.history.keep), last + 1
+            )
+        except Exception:
+            self._relearn(stand_in := FALLBACK, last - FALLBACK_HISTORY, last + 1)
         cause = f"{type(error).__name__}: {error}"[:200]
-        message = f"The model of {self.name} failed ({cause}); {FALLBACK} stands in."
+        message = f"The model of {self.name} failed ({cause}); {stand_in} stands in."
         self.alert("model_failure", True, message)
         if not self.ready:
             return []
