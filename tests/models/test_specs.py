@@ -85,7 +85,7 @@ assert known == set(state.Stateful.classes)
 
 
 def test_the_manual_names_every_part_and_option():
-    page = (Path(__file__).parents[2] / "docs/models.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/models.md").read_text().partition("## Measured")[0]
     for name, part in PARTS.items():
         [row] = [line for line in page.splitlines() if line.startswith(f"| `{name}` |")]
         listed = set(re.findall(r"`(\w+)`", row.split("|")[-2]))
