@@ -8,7 +8,7 @@ from kalmanac.errors import KalmanacError
 from kalmanac.kafka import clients, connection
 from kalmanac.kafka.topics import CHANGELOG, home, prepare
 from kalmanac.simulator import Market
-from services.kafka import PASSWORD, USER, free_port, wait_for
+from services.kafka import PASSWORD, PATIENCE, USER, free_port, wait_for
 
 
 @pytest.fixture(autouse=True)
@@ -104,3 +104,10 @@ def test_a_sites_home_is_where_a_java_style_producer_sends_it(cluster):
     with connection.connect(KafkaProducer, cluster.settings) as producer:
         for site in ("vic", "nsw", "Zürich", "meter/17", "a"):
             assert producer.send(topic, b"", site.encode()).get().partition == home(site, 4)
+
+
+@pytest.mark.service
+def test_a_worker_that_may_not_join_the_group_exits_with_the_reason(cluster):
+    worker = cluster.worker(KALMANAC_KAFKA_SESSION_TIMEOUT="1")
+    assert worker.process.wait(PATIENCE) == 1
+    assert "refused a request: [Error 26] InvalidSessionTimeoutError" in worker.log.read_text()

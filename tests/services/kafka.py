@@ -65,7 +65,7 @@ class Broker:
     def start(self):
         sasl, modules = "listener.name.sasl_ssl", "org.apache.kafka.common.security"
         settings = {
-            "group.min.session.timeout.ms": 1000,
+            "group.min.session.timeout.ms": 2000,
             "log.cleaner.backoff.ms": 500,
             "ssl.keystore.type": "PEM",
             "ssl.keystore.location": self.folder / "both.pem",

@@ -14,6 +14,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import IllegalStateError, KafkaError
 from aiokafka.structs import RecordMetadata
 from faust.transport.drivers import aiokafka as driver
+from mode import Service
 
 from kalmanac.config.kafka import KafkaSettings
 from kalmanac.kafka.connection import client_options
@@ -28,6 +29,7 @@ FETCH_BYTES = 4 * 2**20  # Per partition.
 FETCH_SECONDS = 0.5
 ANSWER_SECONDS = 10
 POLL_SECONDS = 0.1
+WATCH_SECONDS = 1
 STUCK_SECONDS = 1800  # A worker that has not fetched for so long gives up its partitions.
 HAND_OVER_SECONDS = 120  # For a worker to finish its batch when a rebalance begins.
 
@@ -109,6 +111,19 @@ class Consumer(driver.Consumer):  # type: ignore[misc]
         while last and not last.acked and self.flow_active:
             await asyncio.sleep(0)
         return positions if self.flow_active else {}  # A rebalance makes Faust skip what is in its queues.
+
+    @Service.task  # type: ignore[untyped-decorator]
+    async def _watch_group(self) -> None:
+        """aiokafka reports a refusal to join only to a fetch, and a worker outside the group makes none."""
+
+        async def check() -> None:
+            if coordinator := self._client._coordinator:
+                coordinator.check_errors()
+
+        while not self.should_stop:
+            if self._thread._consumer:
+                await self._in_thread(check())
+            await self.sleep(WATCH_SECONDS)
 
     async def _drain_messages(self, fetcher: Any) -> None:
         """Faust's own fetch loop is left with the changelog. The worker asks for its inputs as it goes."""
