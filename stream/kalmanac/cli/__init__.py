@@ -1,7 +1,6 @@
 """The command line. Commands import what is heavy when they run, so that help is instant."""
 
 import logging
-import os
 import sys
 from importlib import import_module
 
@@ -37,8 +36,6 @@ def application() -> typer.Typer:
         callback=_start, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
     )
     for name in COMMANDS:
-        if not os.path.exists(f"{__path__[0]}/{name}.py"):  # PENDING
-            continue
         command = getattr(import_module(f"{__name__}.{name}"), name)
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
