@@ -1,7 +1,7 @@
 """One mechanism that saves and restores any model, to the last bit and without pickle."""
 
 from enum import Enum
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, ClassVar
 
 import msgspec
@@ -25,17 +25,14 @@ class Stateful:
 
     classes: ClassVar[dict[str, type["Stateful"]]] = {}
     borrowed: ClassVar[tuple[str, ...]] = ()  # Attributes that are not saved: the owner sets them again.
+    unsaved: ClassVar[set[str]]
 
     def __init_subclass__(cls) -> None:
+        derived = (name for name in dir(cls) if isinstance(getattr(cls, name, None), cached_property))
+        cls.unsaved = {*cls.borrowed, *derived}
         other = Stateful.classes.setdefault(cls.__name__, cls)
         if other.__module__ != cls.__module__:
             raise TypeError(f"{cls.__name__} is also a class in {other.__module__}: give one another name")
-
-
-@cache
-def _unsaved(kind: Any) -> set[str]:
-    derived = (name for name in dir(kind) if isinstance(getattr(kind, name, None), cached_property))
-    return {*kind.borrowed, *derived}
 
 
 def save(value: object) -> Any:
@@ -53,7 +50,7 @@ def save(value: object) -> Any:
         case np.random.Generator():
             return ["generator", msgspec.json.encode(value.bit_generator.state)]
         case Stateful():
-            kept = sorted(vars(value).keys() - _unsaved(type(value)))
+            kept = sorted(vars(value).keys() - value.unsaved)
             return ["object", type(value).__name__, {name: save(getattr(value, name)) for name in kept}]
         case dict():
             return ["dict", [[save(key), save(item)] for key, item in value.items()]]

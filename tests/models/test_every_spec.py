@@ -127,3 +127,5 @@ def test_a_price_with_gaps_trains_at_any_step(spec, step, length):
     prediction = model.forecast(series.known[length:])
     assert_sound(prediction, 7)
     assert "untrained" not in prediction.flags
+    if step < WEEK and spec != "random-walk":
+        assert np.median(prediction.median) == pytest.approx(105, abs=20)

@@ -25,7 +25,7 @@ def publish(files: Files, site: SiteOptions, reading: ReadOptions) -> None:
     from kalmanac.kafka import clients
 
     config = load(site.config)
-    if files == [Path("-")] and (lines := stream(sys.stdin.buffer)):
+    if files == [Path("-")] and (lines := stream(sys.stdin.buffer, site.site)):
         sent = clients.publish(config.kafka, lines)
     else:
         feed = load_feed(files, site, reading)

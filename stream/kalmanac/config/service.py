@@ -21,7 +21,7 @@ class Config(Settings, frozen=True, kw_only=True):
         int, Meta(ge=1, description="The most sites that one process sets up from `defaults`.")
     ] = 5000
     snapshot_every: Annotated[
-        int, Meta(ge=1, description="Records in a site's journal before a snapshot replaces it.")
+        int, Meta(ge=1, description="The most records in a site's journal before a snapshot replaces it.")
     ] = 1000
     defaults: Annotated[SiteConfig, Meta(description="Settings that every site starts from.")] = field(
         default_factory=SiteConfig

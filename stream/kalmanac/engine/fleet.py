@@ -4,6 +4,7 @@ import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable
+from zlib import crc32
 
 from kalmanac.config import Config
 from kalmanac.engine import checks, clock, snapshots
@@ -61,7 +62,7 @@ class Fleet:
             return
         for name, entries in self._unsaved.items():
             length = self._journal_length.get(name, self.config.snapshot_every) + len(entries)
-            if length < self.config.snapshot_every:
+            if length < self._longest_journal(name):
                 self.store.append(name, entries)
             else:
                 with self.lock:
@@ -69,6 +70,10 @@ class Fleet:
                 length = 0
             self._journal_length[name] = length
         self._unsaved.clear()
+
+    def _longest_journal(self, name: str) -> float:
+        """From half of `snapshot_every` to all of it, so that sites do not all snapshot in one burst."""
+        return self.config.snapshot_every * (1 - crc32(name.encode()) / 2**33)
 
     def recover(self, name: str) -> Site | None:
         """A site from memory or else from the store, under today's config. None if there is none."""
