@@ -47,7 +47,7 @@ class Problem:
 
 def holt_winters(problem):
     """With a weekly season, learning from the whole history."""
-    model = HoltWinters(alpha=0.3, beta=1e-4, gamma=0.2, seasonality=7 * problem.day)
+    model = HoltWinters(alpha=0.03, beta=1e-4, gamma=0.2, seasonality=7 * problem.day)
     forecasts = []
     for start, origin in pairwise([problem.measured.argmax(), *problem.origins]):
         for value in problem.values[start:origin].tolist():

@@ -26,6 +26,7 @@ MEAN_DEVIATION = math.sqrt(2 / math.pi)  # Of a standard normal.
 OVERALL, BY_HOURS, BY_DAY, KINDS, TIMES = 0, 1, 2, 3, 6
 # What each thing that is learnt remembers: so many days, but at least so many of its own values.
 OVERALL_MEMORY, SCORE_MEMORY, TIME_MEMORY, MOOD_MEMORY = (20.0, 50), (20.0, 150), (50.0, 50), (40.0, 200)
+FAR_SLOWING = 3.0
 KIND_MEMORY = (30.0, 30)
 HOURS_MEMORY, DAY_MEMORY = (0.08, 3), (0.7, 10)
 CLIP = 6.0  # No error counts as more than this many of the size expected.
@@ -59,7 +60,7 @@ class Calibration(Stateful):
         self.factors = np.ones((len(self.knots), TIMES + min(SLOTS, max(1, DAY // setup.step))))
         self.factors[:, BY_HOURS:KINDS] = 0.1
         self.state = np.array([0.0, 0.0, 1.0, 1.0, 0.0])
-        # By the interval forecast and the knot: the median, the model's deviation, and the two moods then.
+        # By the interval forecast and the knot: the median, the scale, and the two moods then.
         self.made = np.full((horizon, len(self.knots), 4), np.nan)
         # By input and knot: whether the latest fan had a forecast of it, and how often fans do.
         self.foreseen = np.zeros((2, len(setup.inputs), len(self.knots)))
@@ -143,14 +144,15 @@ def _learn(
     )
     time_rate = max(min(0.1, young * slots / 2), _rate(TIME_MEMORY, days * slots))
     for knot in range(len(scores)):
-        error, sd = value - made[now, knot, 0], made[now, knot, 1]
+        error, scale = value - made[now, knot, 0], made[now, knot, 1]
         hours, day = made[now, knot, 2] - 1, made[now, knot, 3] - 1
         made[now, knot, 0] = np.nan
         if not abs(error) > ROUNDING * abs(value):
             continue
         mood = 1 + factors[knot, BY_HOURS] * hours + factors[knot, BY_DAY] * day
-        score = error / (sd * mood * factors[knot, OVERALL] * factors[knot, kind] * factors[knot, time])
-        _steer(scores[knot], levels, score, score_rate)
+        score = error / scale
+        # Far ahead, a score has already moved for errors that overlap this one. Slower steps flatter it less.
+        _steer(scores[knot], levels, score, score_rate / (1 + FAR_SLOWING * (knot / len(scores)) ** 3))
 
         size = abs(score) / MEAN_DEVIATION
         excess = min(CLIP, size) - 1
@@ -211,13 +213,14 @@ def _apply(
         widening = (
             1 + GAP_WIDENING * state[DOUBT] + LOSS_WIDENING * lost * math.sqrt(min(1.0, (lead + 1) * days))
         )
-        if lead < count:
-            due = (clock + lead) % len(made)
-            made[due, knot, 0], made[due, knot, 2], made[due, knot, 3] = median[lead], hours, day
-            made[due, knot, 1] = widening * max(sd[lead], ROUNDING * abs(median[lead]), 1e-12)
-
         mood = 1 + factors[knot, BY_HOURS] * (hours - 1) + factors[knot, BY_DAY] * (day - 1)
         after, previous, width = widening * mood * factors[knot, OVERALL], max(0, knot - 1), 1 / (lead - last)
+        if lead < count:
+            due, (kind, time) = (clock + lead) % len(made), _columns(calendar, lead, slots)
+            least = max(sd[lead], ROUNDING * abs(median[lead]), 1e-12)
+            made[due, knot, 0], made[due, knot, 2], made[due, knot, 3] = median[lead], hours, day
+            made[due, knot, 1] = least * after * factors[knot, kind] * factors[knot, time]
+
         for at in range(last + 1, count if knot == len(knots) - 1 else min(count, lead + 1)):
             kind, time = _columns(calendar, at, slots)
             share = min(1.0, (at - last) * width)

@@ -28,7 +28,8 @@ from kalmanac_models.state import Stateful
 DAY = 86400
 GROWTH = 1.4  # Each span ends this many times as far ahead as it starts.
 BLOCKS, FIRST_BLOCKS = 8, 48  # Of the day. The first lead has finer ones, as it has the most trials.
-TRIALS_A_DAY = 8  # For each span at least. Errors far ahead overlap, so more would teach little.
+# Errors far ahead overlap, so trials thin out past the first leads, but not below so many a day for a span.
+DENSE_LEADS, TRIALS_A_DAY = 1.5, 8
 GOLDEN, SILVER = (5**0.5 - 1) / 2, 2**0.5 - 1  # Their multiples sample origins and leads evenly.
 
 PRIOR, LOCAL_PRIOR = 0.02, 0.002
@@ -70,12 +71,9 @@ class Correction(Stateful):
         count, leads, widths = len(edges) - 1, (edges[:-1] + edges[1:] + 1) / 2, np.diff(edges)
         kept = np.maximum(np.exp(-4 * leads * self.days), 0.7**leads)  # A first guess at errors' memory.
         self.spans = np.zeros((count, MIDNIGHT + 1))
-        self.spans[:, FIRST], self.spans[:, END], self.spans[:, NOISE] = (
-            edges[:-1],
-            edges[1:],
-            np.sqrt(1 - kept**2),
-        )
-        self.spans[:, SHARE] = np.minimum(1, np.maximum(1.5 / leads, TRIALS_A_DAY * self.days))
+        self.spans[:, FIRST], self.spans[:, END] = edges[:-1], edges[1:]
+        self.spans[:, NOISE] = np.sqrt(1 - kept**2)
+        self.spans[:, SHARE] = np.minimum(1, np.maximum(DENSE_LEADS / leads, TRIALS_A_DAY * self.days))
         self.places = (np.arange(1, setup.horizon + 1) - leads.repeat(widths)) / widths.repeat(widths)
 
         blocks = np.minimum([FIRST_BLOCKS] + [BLOCKS] * (count - 1), slots) * (slots > 1)
@@ -92,9 +90,8 @@ class Correction(Stateful):
         self.notes = np.zeros((room, DRAWN + 1), np.float32)
         self.due = np.full(room, -1, np.int64)
         self.clock = 0
-        self.cursor = self.taken = (
-            0  # Where this origin's trials start and end: asked again, it rewrites them.
-        )
+        # Where this origin's trials start and end in the ring. Asked again, it rewrites them.
+        self.cursor = self.taken = 0
 
     def learn(self, value: float) -> None:
         """Move on by one interval, and learn from the trials that are due, unless the value is NaN."""

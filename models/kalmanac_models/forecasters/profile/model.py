@@ -53,7 +53,7 @@ class Profile(Forecaster):
         self.haste = 0.0
         self.rows = np.zeros((KEPT_ROWS, self.design.size), np.float32)
         self.count = 0
-        self.checkpoint: list[Floats] = []  # What had been learnt before a run of odd values.
+        self.checkpoint: list[Floats | Singles] = []  # What had been learnt before a run of odd values.
 
     def learn(self, value: float, known: Known) -> None:
         row = self.design.rows(known.calendar, self.weather.learn(known), advance=True)[0]
@@ -69,10 +69,10 @@ class Profile(Forecaster):
             self._follow_step(self.transform, value, row, known)
         if self.transform.learn(value):
             self._change_unit()
-        elif self.transform.odd or self.checkpoint:
-            self.checkpoint = (
-                (self.checkpoint or [a.copy() for a in self._learnt()]) if self.transform.odd else []
-            )
+        if not self.transform.odd:
+            self.checkpoint = []
+        elif not self.checkpoint:
+            self.checkpoint = [weights.copy() for weights in self._learnt()]
         value = self.transform.squeeze(value)
         view = self.banks.learn(value, row, date[MINUTE], self._limit(), 1 + self.haste)
         self.correction.learn(value)
@@ -155,14 +155,13 @@ class Profile(Forecaster):
             self.recent.forgive()
             self.hasten()
 
-    def _learnt(self) -> list[Floats]:
+    def _learnt(self) -> list[Floats | Singles]:
         correction = self.correction
-        return [*self.banks.weights, correction.weights, correction.local, correction.spans]  # type: ignore[list-item]
+        return [*self.banks.weights, correction.weights, correction.local, correction.spans]
 
     def _change_unit(self) -> None:
         """The scale now holds the new unit, in which all that was learnt in the old one is true again."""
         for now, before in zip(self._learnt(), self.checkpoint, strict=True):
             now[:] = before
-        self.checkpoint = []
         self.correction.due[:] = -1
         self.recent.start_over()
