@@ -135,7 +135,7 @@ def burst(cluster, readings, label):
 
 def scale(broker, folder, template, count):
     sites = [f"site-{number}" for number in range(count)]
-    journal = Config().snapshot_every // 2 // PER_STEP  # Steps. On average, a journal is half full.
+    journal = Config().snapshot_every * 3 // 8 // PER_STEP  # Steps: half of the average site's limit.
     with Cluster(broker, folder, partitions=8) as cluster:
         template.plant(cluster, sites)
         worker = recover(cluster, f"{count:,} sites from snapshots")
@@ -153,9 +153,7 @@ def scale(broker, folder, template, count):
             for step in range(BURSTS + 1, journal):
                 for name in sites:
                     store.append(name, [pack_entry(r, None) for r in template.steps([name], step, step + 1)])
-        cluster.config.write_text(f"snapshot_every = {journal * PER_STEP}")
         recover(cluster, f"with journals of {journal * PER_STEP} records")
-        burst(cluster, template.steps(sites, journal, journal + 1), "every site due a snapshot")
 
 
 def main():
