@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from kalmanac.engine.reconfigure import reconfigure
+from kalmanac.engine.targets import freed_states
 from kalmanac.feed import amend
 
 
@@ -14,7 +15,10 @@ def weekly(make_desk, model, **least_squares):
     "model", ["structural:harmonics=2:retrain=0", "arima:order=3/1/1:period=1:retrain=0"]
 )
 @pytest.mark.parametrize("cycles", ["augment", "reapply"])
-def test_two_cycles_of_end_points_and_sums_are_met_by_the_models_own_dynamics(make_desk, model, cycles):
+def test_two_cycles_of_end_points_and_sums_are_met_by_the_models_own_dynamics(
+    make_desk, monkeypatch, model, cycles
+):
+    monkeypatch.setattr(freed_states, "WILDEST_SDS", np.inf)
     desk = weekly(make_desk, model, fixed=[], point_weight=1e7, sum_weight=1e7, profile="flat", cycles=cycles)
     for first in (200, 252):
         desk.send(first, first + 52, 1.05 * desk.truth(first, first + 52))
@@ -49,3 +53,12 @@ def test_a_model_without_states_is_conditioned_and_says_so(make_desk):
     [piece] = desk.send(200, 252, 1.05 * desk.truth(200, 252))
     assert "conditioned" in piece.flags
     assert piece.targets[0].after == pytest.approx(piece.targets[0].value)
+
+
+def test_states_that_would_have_to_swing_wildly_give_way_to_conditioning(make_desk):
+    recipe = {"fixed": [0, 1], "point_weight": 1e7, "sum_weight": 1e7, "profile": "flat"}
+    desk = weekly(make_desk, "structural:harmonics=2:retrain=0", **recipe)
+    for first, ratio in (200, 1.03), (252, 0.97):
+        desk.send(first, first + 52, ratio * desk.truth(first, first + 52))
+    assert "conditioned" in desk.outlook()[0].flags
+    assert desk.path() == pytest.approx(desk.demand[200:304], rel=0.3)

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from kalmanac.engine.series import Series
 
 TRIALS = 40  # Past origins on which recipes are compared.
-FLAG = "conditioned"  # The model has no states to free.
+# States that can barely tell two targets apart meet both only by swinging wildly in between.
+WILDEST_SDS = 3.0
+FLAG = "conditioned"  # The model has no states to free, or freeing them went wild.
 
 
 class FreedStates(Stateful):
@@ -47,6 +49,9 @@ class FreedStates(Stateful):
         # It aims where conditioning ended up: at an exact target, and short of one that is in doubt.
         gaps = (run.sums(run.shift) * np.diff(run.spans)[:, 0] / run.sums(run.hours))[run.heeded]
         shift = gain(response, spans, recipe) @ gaps * run.hours
+        if (np.abs(shift - run.shift) > WILDEST_SDS * run.sd).any():
+            run.flags += [FLAG]
+            return
         # The conditional mean has the least squared error, and any other path errs by its distance more.
         run.shift, run.variance = shift, run.variance + (shift - run.shift) ** 2
 
