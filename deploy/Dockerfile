@@ -16,7 +16,7 @@ RUN useradd --uid 10001 --create-home kalmanac
 USER 10001
 WORKDIR /home/kalmanac
 # Inside a container, loopback would be out of everyone's reach. Publish the port with care.
-ENV PATH=/opt/kalmanac/bin:$PATH KALMANAC_HTTP_HOST=0.0.0.0 NUMBA_CACHE_DIR=/home/kalmanac/.cache/numba
+ENV PATH=/opt/kalmanac/bin:$PATH KALMANAC_HTTP_HOST=0.0.0.0
 EXPOSE 8600
 HEALTHCHECK --interval=10s --timeout=5s --start-period=2m \
     CMD ["python", "-c", "import urllib.request; urllib.request.urlopen('http://127.0.0.1:8600/readyz')"]

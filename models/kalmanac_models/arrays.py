@@ -1,6 +1,10 @@
 """Array types, and the one decorator that compiles loops over them."""
 
+import os
 from collections.abc import Callable
+from functools import cache
+from hashlib import blake2b
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -17,6 +21,28 @@ FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 
 def kernel(function: Function) -> Function:
     """Compile on first call, and keep the result on disk for later starts."""
-    from numba import njit  # Slow to import, and only modules with kernels need it.
+    from numba import config, njit  # Slow to import, and only modules with kernels need it.
 
-    return cast(Function, njit(cache=True, nogil=True, error_model="numpy", fastmath=FAST_MATH)(function))
+    compiled = njit(nogil=True, error_model="numpy", fastmath=FAST_MATH)(function)
+    usual = config.CACHE_DIR
+    if folder := _cache_folder(usual):
+        config.CACHE_DIR = str(folder)
+        compiled.enable_caching()
+        config.CACHE_DIR = usual
+    return cast(Function, compiled)
+
+
+@cache
+def _cache_folder(base: str) -> Path | None:
+    """A folder for this very source, outside the install. None if it cannot be written to.
+
+    numba would check only a kernel's own file, and so keep stale copies of what it calls in others.
+    """
+    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    try:
+        root = Path(base or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        folder = root / "kalmanac" / f"kernels-{blake2b(source, digest_size=8).hexdigest()}"
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return folder if os.access(folder, os.W_OK) else None

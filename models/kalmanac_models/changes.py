@@ -75,30 +75,31 @@ class Shift(Stateful):
     def __init__(self, threshold: float, mode: str) -> None:
         self.threshold = threshold
         self.mode = mode
-        self.values: list[float] = []
+        self.values: Floats = np.empty(0)
         self.untested = 0  # How many of the latest values have come since the last change.
 
     def update(self, value: float) -> Change | None:
-        from river.drift import PageHinkley  # Slow to import.
-
-        self.values = [*self.values[1 - REMEMBERED_BLOCKS :], value]
+        self.values = np.append(self.values[1 - REMEMBERED_BLOCKS :], value)
         self.untested = min(self.untested + 1, TESTED_BLOCKS)
         if len(self.values) < FEWEST_BLOCKS:
             self.untested = 0
             return None
         departures, scores = self._whitened()
         direction = math.copysign(1, scores[-1])
-        if direction * scores[-1] <= SLACK:
-            return None  # The test can only pass its threshold on a value that adds to it.
+        recent = scores[-self.untested :]
+        evidence = np.cumsum(direction * recent[::-1] - SLACK)
+        if evidence.max() < self.threshold / 2:
+            return None  # Most days are far from the threshold, and the test is slow to run.
+
+        from river.drift import PageHinkley  # Slow to import, too.
 
         detector = PageHinkley(FEWEST_BLOCKS, SLACK, self.threshold, alpha=1.0, mode=self.mode)
-        recent = scores[-self.untested :]
         for score in [0.0] * FEWEST_BLOCKS + recent.tolist():  # The zeros tell it what is usual.
             detector.update(score)
         if not detector.drift_detected:
             return None
         self.untested = 0
-        age = 1 + int(np.argmax(np.cumsum(direction * recent[::-1] - SLACK)))
+        age = 1 + int(evidence.argmax())
         return Change(float(departures[-age:].mean()), age)
 
     def is_usual(self, blocks: int) -> bool:
@@ -106,14 +107,14 @@ class Shift(Stateful):
         if len(self.values) < FEWEST_BLOCKS:
             return True
         departures, _ = self._whitened()
-        return bool(abs(departures[-blocks:].mean()) <= 2 * np.median(np.abs(departures)))
+        return bool(abs(departures[-blocks:].mean()) <= 2 * _median(np.abs(departures)))
 
     def _whitened(self) -> tuple[Floats, Floats]:
         """Each value less the usual one, and what is new in it, in robust standard deviations."""
-        values = np.array(self.values)
+        values = self.values
         settled = max(FEWEST_BLOCKS, len(values) - UNSETTLED_BLOCKS)
-        departures = values - np.median(values[:settled])
-        usual = 1.4826 * np.median(np.abs(departures[:settled]))
+        departures = values - _median(values[:settled])
+        usual = 1.4826 * _median(np.abs(departures[:settled]))
         if not usual:
             return departures, np.zeros(len(departures))
         tame = np.clip(departures[:settled], -2 * usual, 2 * usual)
@@ -121,3 +122,8 @@ class Shift(Stateful):
         news = departures[1:] - memory * departures[:-1]
         sd = 1.2533 * np.abs(news[: settled - 1]).mean()
         return departures, np.clip(news / sd, -LARGEST_SCORE, LARGEST_SCORE)
+
+
+def _median(values: Floats) -> float:
+    """The upper median, which is much quicker than NumPy's on short arrays."""
+    return float(np.sort(values)[len(values) // 2])

@@ -1,7 +1,4 @@
-"""Reconciling each rolling forecast without going back to the long path.
-
-numba caches `_adjust` with the kernels that it calls, and looks only at this file: touch it when they change.
-"""
+"""Reconciling each rolling forecast without going back to the long path."""
 
 from dataclasses import dataclass
 
