@@ -45,19 +45,20 @@ def cost(*works: Work) -> list[float]:
     return best
 
 
-def demand_records() -> Iterator[Record]:
-    """Demand, with its temperature and two forecasts of that a day."""
-    columns = {name: column for name, column in MARKET.table.columns.items() if name != "price"}
-    return iter(replace(MARKET.feed(), tables={MARKET.site: replace(MARKET.table, columns=columns)}))
+def demand_records(weather: bool = True) -> Iterator[Record]:
+    """Demand and, with `weather`, its temperature and two forecasts of that a day."""
+    columns = {name: MARKET.table.columns[name] for name in ("demand", "temperature")[: 1 + weather]}
+    feed = replace(MARKET.feed(), tables={MARKET.site: replace(MARKET.table, columns=columns)})
+    return iter(feed if weather else replace(feed, others=[]))
 
 
 def count(records: list[Record]) -> int:
     return sum(record.series == "demand" for record in records)
 
 
-def warm_site(records: Iterator[Record], readings: int = WARM) -> Site:
+def warm_site(records: Iterator[Record]) -> Site:
     site = Site(MARKET.site, MARKET.config)
-    for record in islice(records, 2 * readings):
+    for record in islice(records, 2 * WARM):
         site.apply(record)
     return site
 
@@ -99,9 +100,9 @@ def default_model() -> Work:
         yield TIMED
 
 
-def runner(sites: int, steps: int) -> Work:
+def runner(sites: int, steps: int, weather: bool = True) -> Work:
     """What `kalmanac run --state --out` does, for sites that have learnt, writing to the null device."""
-    records = demand_records()
+    records = demand_records(weather)
     snapshot = pack_site(warm_site(records))
     with tempfile.TemporaryDirectory() as folder, open_store(Path(folder)) as store:
         for number in range(sites):
@@ -111,7 +112,7 @@ def runner(sites: int, steps: int) -> Work:
         with open_lines(Path(os.devnull), resume=False) as lines:
             service = Runner(Config(defaults=MARKET.config), [lines], store)
             while True:
-                batch = list(islice(records, 2 * steps))
+                batch = list(islice(records, (1 + weather) * steps))
                 service.run(structs.replace(r, site=name) for r in batch for name in service.fleet.sites)
                 yield sites * count(batch)
 
@@ -136,10 +137,12 @@ def row(work: str, ours: float, peer: str, theirs: float, aim: str) -> None:
 
 
 def main() -> None:
-    model, run, river, statsmodels = cost(default_model(), runner(1, TIMED), holt_winters(), structural())
+    works = default_model(), runner(1, TIMED, weather=False), runner(1, TIMED), holt_winters(), structural()
+    model, run, with_weather, river, statsmodels = cost(*works)
     row("default model", model, "river Holt-Winters", river, "≤ 2")
     row("default model", model, "statsmodels structural", statsmodels, "≤ 0.02")
-    row("run, with JSON and state", run, "river Holt-Winters", river, "≤ 6")
+    row("run, demand alone", run, "river Holt-Winters", river, "≤ 6")
+    row("run, with weather records", with_weather, "river Holt-Winters", river, "≤ 6")
     thousand, hundred = cost(runner(1000, 5), runner(100, 50))
     row("run at 1,000 sites", thousand, "the same at 100", hundred, "≤ 1.5")
     print("memory after 1, 2 and 3 years:", ", ".join(f"{size:.2f}" for size in memory()), "MB   aim ≤ 2")

@@ -16,7 +16,7 @@ DEFAULT_ANCHOR = datetime(2001, 1, 1)
 
 
 def moment(seconds: int) -> datetime:
-    return EPOCH + timedelta(0, seconds)
+    return datetime.fromtimestamp(seconds, UTC)
 
 
 def stamp(seconds: int) -> str:

@@ -28,7 +28,9 @@ class Source(Protocol):
 class Learner(Stateful):
     borrowed = ("site", "history")
 
-    def __init__(self, site: "Site", history: Track, spec: str | Sequence[str], setup: Setup, first: int) -> None:
+    def __init__(
+        self, site: "Site", history: Track, spec: str | Sequence[str], setup: Setup, first: int
+    ) -> None:
         self.site = site
         self.history = history
         self.setup = setup
@@ -72,8 +74,10 @@ class Learner(Stateful):
 
     def at(self, index: int) -> Known:
         """What is known of one interval that has passed."""
-        values = [self.site.source(name).at(index) for name in self.setup.inputs]
-        return Known(self.site.calendar.rows(index, 1), np.array([values]))
+        inputs = np.empty((1, len(self.setup.inputs)))
+        for column, name in enumerate(self.setup.inputs):
+            inputs[0, column] = self.site.source(name).at(index)
+        return Known(self.site.calendar.rows(index, 1), inputs)
 
     def ahead(self, count: int) -> Known:
         """What is known of the next intervals."""

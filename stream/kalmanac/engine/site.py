@@ -53,14 +53,13 @@ class Site(Stateful):
         """Like `apply`, but None for a record that told nothing new."""
         outputs: list[Output] | None
         try:
-            match record:
-                case Reading(issued=None):
-                    outputs = self._observe(record)
-                case Tick():
-                    now = checks.seconds(record.time, self.config.grid)
-                    outputs = clock.tick(self, now) if clock.is_due(self, now) else None
-                case _:
-                    outputs = self._issue(record)
+            if isinstance(record, Reading) and record.issued is None:
+                outputs = self._observe(record)
+            elif isinstance(record, Tick):
+                now = checks.seconds(record.time, self.config.grid)
+                outputs = clock.tick(self, now) if clock.is_due(self, now) else None
+            else:
+                outputs = self._issue(record)
         except RecordError as error:
             outputs = [reject(record, str(error))]
         except Exception as error:
