@@ -16,10 +16,10 @@ class Stateful:
     which is not saved. Each attribute is saved on its own, so two must not share a mutable object.
     Class and attribute names are part of the stored format.
 
-    >>> class Tally(Stateful):
+    >>> class Counts(Stateful):
     ...     def __init__(self):
     ...         self.counts = np.array([1, 2])
-    >>> restore(save(Tally())).counts
+    >>> restore(save(Counts())).counts
     array([1, 2])
     """
 

@@ -34,7 +34,9 @@ def load(path: Path | None = None, environment: Mapping[str, str] = os.environ) 
         }
     for section in OVERRIDABLE:
         prefix = f"KALMANAC_{section.upper()}_"
-        given = {name.removeprefix(prefix).lower(): v for name, v in environment.items() if name.startswith(prefix)}
+        given = {
+            name.removeprefix(prefix).lower(): v for name, v in environment.items() if name.startswith(prefix)
+        }
         if given := {name: value for name, value in given.items() if value}:
             tables[section] = _merge(tables.get(section, {}), given)
             place += f" or {prefix}*"
@@ -71,7 +73,9 @@ def _merge(base: Any, own: Any) -> Any:
     """Lay `own` over `base`. Tables merge, but a site that lists its series has only those."""
     if not isinstance(base, dict) or not isinstance(own, dict):
         return own
-    return base | {key: value if key == "series" else _merge(base.get(key), value) for key, value in own.items()}
+    return base | {
+        key: value if key == "series" else _merge(base.get(key), value) for key, value in own.items()
+    }
 
 
 def _check_names(value: object, info: inspect.Type, place: str) -> None:

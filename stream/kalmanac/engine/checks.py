@@ -66,7 +66,9 @@ def _number(value: float | None) -> float:
 
 def check_not_future(reading: Reading, start: int, grid: Grid, kind: str) -> None:
     if reading.received and start > seconds(reading.received, grid) + AHEAD_OF_CLOCK[kind]:
-        raise RecordError(f"{stamp(start)} lies in the future. Check the stamp, or add `issued` to a forecast.")
+        raise RecordError(
+            f"{stamp(start)} lies in the future. Check the stamp, or add `issued` to a forecast."
+        )
 
 
 class Leaps(Stateful):

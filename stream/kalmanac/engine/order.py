@@ -28,7 +28,9 @@ def arrival(record: Record | Rejected, config: Config) -> tuple[int, int]:
         if record.issued is not None:
             return checks.seconds(record.issued, grid), ISSUE if isinstance(record, Reading) else TARGET
         if isinstance(record, Reading):
-            return grid.start(checks.interval(record.time, grid) + 1), rank(record.series, record.site, config)
+            return grid.start(checks.interval(record.time, grid) + 1), rank(
+                record.series, record.site, config
+            )
     except RecordError:
         pass
     return AT_ONCE

@@ -25,7 +25,9 @@ class Waiting(Stateful):
         if packed in self.held:
             return False
         if self.size + len(packed) > MAX_WAITING_BYTES:
-            raise RecordError("too many records wait for their issue time. Send them in step with the readings.")
+            raise RecordError(
+                "too many records wait for their issue time. Send them in step with the readings."
+            )
         heapq.heappush(self.queue, (issued, self.arrivals, packed))
         self.held[packed] = None
         self.arrivals += 1
