@@ -39,7 +39,7 @@ def interval(time: datetime, grid: Grid) -> int:
     index = grid.index(start)
     if grid.start(index) != start:
         raise RecordError(
-            f"{time.isoformat()} does not start a {spell_duration(grid.step)} interval: the one that holds it "
+            f"{time.isoformat()} does not start a {spell_duration(grid.step)} interval: its own "
             f"starts at {stamp(grid.start(index))}. Stamp the start, or set the site's `step` and `anchor`."
         )
     return index
@@ -86,7 +86,7 @@ class Leaps(Stateful):
             if len(agreeing) + count < CONFIRMATIONS:
                 days = abs(grid.start(index) - grid.start(position)) // DAY
                 raise RecordError(
-                    f"{stamp(grid.start(index))} is {days} days from the last reading. Check the stamp. If the "
-                    f"gap is real, the feed resumes after {CONFIRMATIONS} readings; then send this one again."
+                    f"{stamp(grid.start(index))} is {days} days from the last reading. Check the stamp. "
+                    f"A real gap is believed after {CONFIRMATIONS} readings; then send this one again."
                 )
         self.seen = []
