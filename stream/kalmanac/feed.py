@@ -20,6 +20,7 @@ from kalmanac.files import Table
 from kalmanac.files.resample import find_anchor, usual_step
 from kalmanac.files.spacing import lengths_of
 from kalmanac.grid import DAY, moment, spell_duration
+from kalmanac.limits import MAX_AHEAD
 from kalmanac.records import Reading, Record, Rejected
 from kalmanac_models.arrays import Floats, Ints
 
@@ -75,16 +76,29 @@ class Feed:
         length = max(map(len, columns.values()), default=0)
         period, overlap = max(1, DAY // grid.step), LONGEST_BRIDGE // grid.step
         reach = period + max(self.ahead, config.leads, BID_REACH // grid.step + 1 if config.bids else 0)
+        # The last reading brings all the rest, so that a later file's values are always the newer issue.
+        last = max(0, grid.index(_last_reading(table, config)) - first) if names else 0
         sent = 0
-        for row in range(0, length, period):
-            issued, stop = grid.start(first + row), min(row + reach, length)
-            for start in range(max(0, sent - overlap), stop if stop > sent else 0, LONGEST_RUN):
+        for row in [*range(0, last, period), last]:
+            issued, stop = grid.start(first + row), min(row + (reach if row < last else MAX_AHEAD), length)
+            begin = max(0, sent - overlap) if row < last else max(0, row - overlap)
+            for start in range(begin, stop if stop > sent or row == last else 0, LONGEST_RUN):
                 for name, column in columns.items():
                     values = window(column, start, min(LONGEST_RUN, stop - start))
                     if not np.isnan(values).all():
                         time = moment(grid.start(first + start))
                         yield issued, Reading(site, name, time, values=values.tolist(), issued=moment(issued))
             sent = stop
+
+
+def _last_reading(table: Table, config: SiteConfig) -> int:
+    """The time of the last demand, or failing that of the last price, or else of the first row."""
+    for kind in ("demand", "price"):
+        names = [name for name in config.series if name in table.columns and config.kind(name) == kind]
+        held = [table.times[~np.isnan(table.columns[name])] for name in names]
+        if ends := [int(times[-1]) for times in held if len(times)]:
+            return max(ends)
+    return int(table.times[0])
 
 
 def on_grid(table: Table, config: SiteConfig, names: Sequence[str]) -> tuple[int, dict[str, Floats]]:

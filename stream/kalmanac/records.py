@@ -1,7 +1,7 @@
 """The records that go in and come out, and their JSON."""
 
 import math
-from datetime import datetime
+from datetime import MAXYEAR, MINYEAR, datetime
 from difflib import get_close_matches
 from functools import partial
 from hashlib import blake2b
@@ -236,17 +236,23 @@ def decode(raw: bytes | None, topic: str | None = None, key: bytes | None = None
     kind = _KINDS.get(tag) if isinstance(tag, str) else None
     if kind is None:
         raise RecordError(f"`type` is {tag!r}. Use 'reading', 'target' or 'tick'.")
+    fields.pop("received", None)  # A driver's word, and never a producer's.
     try:
         record = msgspec.convert(fields, kind)
     except msgspec.ValidationError as error:
         raise RecordError(f"the {tag} is not valid: {error}.") from None
     _check_spelling(fields, kind)
+    # Some producers write "no time" so. In UTC it may leave the calendar, and could not be journalled.
+    if any(
+        isinstance(value, datetime) and value.year in (MINYEAR, MAXYEAR) for value in structs.astuple(record)
+    ):
+        raise RecordError("a time lies at the very edge of the calendar. Send a real one.")
     return record
 
 
 def _check_spelling(fields: dict[str, Any], kind: type[Record]) -> None:
     """Producers may add fields of their own, but a misspelt `issued` would turn a forecast into a fact."""
-    absent = [name for name in kind.__struct_fields__ if name not in fields]
+    absent = [name for name in kind.__struct_fields__ if name not in fields and name != "received"]
     for name in sorted(fields.keys() - kind.__struct_fields__ - {"type"})[:32]:
         if meant := get_close_matches(name[:32].lower(), absent, n=1, cutoff=0.75):
             raise RecordError(f"there is no field {name!r}. Did you mean {meant[0]!r}?")

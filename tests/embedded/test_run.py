@@ -83,6 +83,22 @@ def test_an_exported_site_goes_on_in_another_folder(undisturbed, tmp_path):
     assert first + rest == undisturbed
 
 
+def test_after_a_backup_is_restored_the_same_file_is_applied_again(table, undisturbed, tmp_path):
+    state, backup = ["--state", tmp_path], tmp_path / "backup"
+    first = invoke("run", write_csv(tmp_path / "1.csv", MARKET.table, slice(300)), *FLAGS, *state)
+    invoke("state", "export", backup, *state)
+    invoke("run", table, *state)
+    invoke("state", "import", backup, *state, "--replace")
+    assert first + invoke("run", table, *state) == undisturbed
+
+
+def test_a_new_site_beside_stored_ones_forecasts_its_only_column(table, tmp_path):
+    invoke("run", table, "--state", tmp_path)
+    (tmp_path / "b.csv").write_text("time,usage\n2024-01-01T00:00Z,5\n2024-01-01T00:30Z,6\n")
+    lines = invoke("run", tmp_path / "b.csv", "--site", "b", "--state", tmp_path).splitlines()
+    assert [json.loads(line)["series"] for line in lines] == ["usage"] * 2
+
+
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_run_that_is_stopped_goes_on_where_it_was(table, undisturbed, tmp_path, stop):
     arguments = ["run", str(table), *FLAGS, "--state", str(tmp_path)]

@@ -240,6 +240,7 @@ def test_a_site_that_replays_old_data_ignores_todays_clock():
         (b'{"site": "s", "time": "2024-01-01T00:00:00Z"}', "needs `value` or `values`"),
         (b'{"site": "s", "time": "2024-01-01T00:00:00Z", "value": 1, "isued": 1}', "Did you mean 'issued'"),
         (b'{"type": ["x"]}', "`type` is"),
+        (b'{"site": "s", "time": "0001-01-01T00:00:00+01:00", "value": 1}', "edge of the calendar"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -249,7 +250,7 @@ def test_a_malformed_record_is_refused_with_its_cause(raw, cause):
 
 
 def test_topic_and_key_stand_in_for_fields_and_a_producers_own_fields_pass():
-    raw = b'{"time": "2024-01-01T01:00:00+01:00", "value": 1, "meter": 7}'
+    raw = b'{"time": "2024-01-01T01:00:00+01:00", "value": 1, "received": 7, "received_at": 7}'
     assert decode(raw, "price", b"vic") == Reading("vic", "price", utc(2024, 1, 1), 1.0)
 
 

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -5,11 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kalmanac.config import SiteConfig
+from kalmanac.config import Config, SiteConfig
 from kalmanac.engine.site import Site
 from kalmanac.engine.track import Track
-from kalmanac.records import Forecast, Reading, encode
-from sites import NOW, STEP, feed, only, reading, records, warm
+from kalmanac.feed import Feed
+from kalmanac.records import Alert, Forecast, Reading, encode
+from sites import MARKET, NOW, STEP, feed, only, reading, records, warm
 
 
 def issue(values, issued, steps=1):
@@ -47,6 +49,37 @@ def test_an_input_that_appears_later_joins_the_model_and_the_price_sees_demand()
     assert site.series["price"].setup.inputs == ("temperature", "wind", "demand")
     [plain] = only(feed(warm(), records(0, 1 / 48)), Forecast, series="demand")
     assert only(outputs, Forecast, series="demand")[0].mean == pytest.approx(plain.mean, rel=0.05)
+
+
+def test_auction_prices_do_not_bring_forward_the_weather_that_demand_sees():
+    site = warm()
+    feed(site, [issue([40.0] * 96, NOW + 9 * STEP), Reading("s", "price", NOW, values=[50.0] * 48)])
+    assert encode(site.apply(reading())) == encode(warm().apply(reading()))
+
+
+def test_an_observation_is_carried_six_hours_into_a_gap_and_no_further():
+    site = Site("s", SiteConfig())
+    feed(site, [reading(step, 5.0 + step, name) for step in (0, 40) for name in ("temperature", "demand")])
+    stored = site.inputs["temperature"].past(site.series["demand"].first, 41)
+    np.testing.assert_array_equal(stored, [5.0] * 13 + [np.nan] * 27 + [45.0])
+
+
+def test_the_alert_on_a_silent_input_resolves_though_the_input_lags():
+    site = Site("s", SiteConfig())
+    lagging = [reading(step, series=name) for step in (0, 30, 31) for name in ("demand", "temperature")]
+    assert [alert.state for alert in only(feed(site, lagging), Alert)] == ["firing", "resolved"]
+
+
+def test_a_later_files_known_values_replace_an_earlier_files():
+    site = Site("s", SiteConfig())
+    for first, readings, temperature in ((0, 100, 1.0), (100, 7, 2.0)):
+        columns = {
+            "demand": np.where(np.arange(400) < readings, 9.0, np.nan),
+            "temperature": np.full(400, temperature),
+        }
+        table = replace(MARKET.table, times=MARKET.table.times[first : first + 400], columns=columns)
+        feed(site, Feed(Config(), {"s": table}, known=("temperature",)))
+        assert (site.series["demand"].learner.ahead(250).inputs == temperature).all()
 
 
 @given(st.lists(st.tuples(st.integers(-3000, 3000), st.integers(1, 1500)), min_size=1, max_size=12))

@@ -68,6 +68,11 @@ def test_an_origin_inside_a_gap_is_forecast_from_the_last_reading():
     assert np.array_equal(result.mean[10], demand[CUT - 336 : CUT - 240])
 
 
+def test_the_own_targets_of_another_series_do_not_stop_a_backtest():
+    result = run(model="naive", reconcile={"own_targets": {"price": {}}})
+    assert np.array_equal(result.fans, run(model="naive").fans)
+
+
 def test_bid_volumes_cost_less_than_the_mean_when_being_short_is_dear():
     market = Market(days=150, with_targets=False)
     config = amend(market.config, bids=[{"gate": "09:50", "market": "britain", "cost_short": 9}])

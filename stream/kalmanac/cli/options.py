@@ -133,7 +133,9 @@ def load_feed(
                 "Describe the site in the config, or pass --step."
             )
         if name in sites or config.unknown_sites == "create":
-            sites[name] = choose_series(own, table, targets, known, strict=not (dataset.streams or stored))
+            sites[name] = choose_series(
+                own, table, targets, known, strict=not (dataset.streams or name in stored)
+            )
     config = structs.replace(config, sites=sites)
     others = heapq.merge(*dataset.streams, key=lambda record: arrival(record, config))
     return Feed(config, tables, list(others), known)

@@ -24,7 +24,7 @@ def advance(site: "Site", now: int, series: Series | None) -> list[Output]:
             outputs += site.release(time)
             outputs += site.gates.close(key, now, site)
         site.clock = max(site.clock, now)
-    return outputs + site.release(now)
+    return outputs + site.release(min(now, site.clock))
 
 
 def is_due(site: "Site", now: int) -> bool:
@@ -60,13 +60,12 @@ def follow_reading(site: "Site", series: Series) -> None:
         return
     for name, source in site.inputs.items():
         behind = position - 1 - source.last_known
-        if behind <= 0 and site.alerts.active:
-            site.alerts.set(name, "silent_feed", False, site.clock, f"Values of {name} are coming again.")
-        elif behind > source.bridge and behind * grid.step >= site.config.silent_seconds:
+        if behind > source.bridge and behind * grid.step >= site.config.silent_seconds:
             since = stamp(grid.start(source.last_known + 1))
-            site.alerts.set(
-                name, "silent_feed", True, site.clock, f"No value of {name} has come since {since}."
-            )
+            message = f"No value of {name} has come since {since}."
+            site.alerts.set(name, "silent_feed", True, site.clock, message)
+        elif site.alerts.active:
+            site.alerts.set(name, "silent_feed", False, site.clock, f"Values of {name} are coming again.")
 
 
 def _is_stale(series: Series, now: int) -> bool:

@@ -52,6 +52,11 @@ class Input(Stateful):
         if math.isnan(value) or (not newest and self.observed.get(index) == value):
             return False
         if newest:
+            if self.last_observed is not None:
+                for skipped in range(
+                    self.last_observed + 1, min(index, self.last_observed + 1 + self.bridge)
+                ):
+                    self.at(skipped)  # Now, while it is known how old the last observation is.
             self.last_observed = index
         self.observed.put(index, value)
         return True
@@ -86,9 +91,9 @@ class Input(Stateful):
         value = self.observed.get(index)
         if math.isnan(value):
             value = self.expected.get(index)
-            if math.isnan(value) and self.last_observed is not None:
-                recent = min(self.last_observed, index - 1)
-                value = self.observed.get(recent) if index - recent <= self.bridge else math.nan
+            last = self.last_observed
+            if math.isnan(value) and last is not None and 0 < index - last <= self.bridge:
+                value = self.observed.get(last)
             if not math.isnan(value):
                 self.observed.put(index, value)  # It stands in, for training and rebuilding too.
         return value

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from msgspec import structs
 
 from kalmanac.config import SiteConfig
 from kalmanac.engine import order
@@ -109,16 +110,17 @@ def _only_what_matters(config: SiteConfig, series: str) -> SiteConfig:
     """Leave out the series that cannot change this one's forecast or its bids."""
     bids = [bid for bid in config.bids if bid.series == series]
     needed = {series, "demand"} if config.kind(series) == "price" else {series}
-    return amend(
-        config, series={name: own for name, own in config.series.items() if name in needed}, bids=bids
-    )
+    kept = {name: own for name, own in config.series.items() if name in needed}
+    own_targets = {name: own for name, own in config.reconcile.own_targets.items() if name in kept}
+    reconcile = structs.replace(config.reconcile, own_targets=own_targets)
+    return amend(config, series=kept, bids=bids, reconcile=reconcile)
 
 
 def _origins(plan: Plan, config: SiteConfig, held: Ints) -> Ints:
     if len(held) < 2:
         raise KalmanacError(f"the data has {len(held)} values of {plan.series!r}. A backtest needs history.")
     grid, end = config.grid, int(held[-1]) + 1
-    stop = end if plan.stop is None else grid.index(plan.stop - 1) + 1
+    stop = end if plan.stop is None else min(end + 1, grid.index(plan.stop - 1) + 1)
     start = (
         stop - min(YEAR // grid.step, (stop - int(held[0])) // 2)
         if grid.step < WEEK
@@ -126,9 +128,7 @@ def _origins(plan: Plan, config: SiteConfig, held: Ints) -> Ints:
     )
     if plan.start is not None:
         start = grid.index(plan.start - 1) + 1
-    origins = np.arange(
-        start, min(stop, end + 1), plan.every or (SPARSE_STRIDE if stop - start > MANY_ORIGINS else 1)
-    )
+    origins = np.arange(start, stop, plan.every or (SPARSE_STRIDE if stop - start > MANY_ORIGINS else 1))
     if not len(origins):
         span = f"{stamp(grid.start(int(held[0])))} to {stamp(grid.start(end))}"
         raise KalmanacError(
