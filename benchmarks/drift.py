@@ -59,7 +59,7 @@ def measure(site: Site, records: list[Reading], listing: bool) -> None:
         if (
             trials
             and is_demand(record)
-            and site.clock >= trials[0]
+            and site.context.clock >= trials[0]
             and not site.alerts.is_firing("demand", "drift")
         ):
             trials.pop(0)
@@ -67,7 +67,7 @@ def measure(site: Site, records: list[Reading], listing: bool) -> None:
             for change, results in found.items():
                 results.append(is_reported(unpack_site(snapshot, ""), future, change, (-1) ** len(results)))
         for alert in site.apply(record):
-            if isinstance(alert, Alert) and alert.state == "firing" and site.clock >= start + YEAR:
+            if isinstance(alert, Alert) and alert.state == "firing" and site.context.clock >= start + YEAR:
                 alerts[alert.series, alert.kind] += 1
                 if listing:
                     print(f"{alert.time:%Y-%m-%d %H:%M} {alert.kind}: {alert.message}")

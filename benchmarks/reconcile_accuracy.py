@@ -147,7 +147,7 @@ def weekly(data, start, stop):
             site.link(amend(data.config, reconcile=reconcile))
             for target in targets(origin, ahead):
                 site.apply(target)
-            fans.append(site.series["demand"].path(52 * ahead))
+            fans.append(site.series["demand"].path(52 * ahead)[0])
             actual.append(data.past(origin, 52 * ahead))
         return Backtest(
             site, "demand", origins, np.array(fans), np.array(actual), {}, [], data.first, data.demand

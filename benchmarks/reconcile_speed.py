@@ -45,8 +45,8 @@ def site_with_targets(months):
 def reconcile(site):
     """All that a daily run does: the long path, conditioning, the head, and the outlook's pieces."""
     series = site.series["demand"]
-    run = Run(series.targets.book, series.targets.errors.parts, series)
-    return run.head(143), outlook.pieces(run, 0, series)
+    run = Run(series.reconciler.book, series.reconciler.errors.parts, series.learner)
+    return run.head(143), outlook.pieces(run, 0, series.learner)
 
 
 def seconds(work, *arguments):
@@ -68,7 +68,7 @@ def main():
     costs = []
     for months in (3, 36):
         site = site_with_targets(months)
-        targets = site.series["demand"].targets
+        targets = site.series["demand"].reconciler
         fastest = min(seconds(reconcile, site) for _ in range(REPEATS))
         tracemalloc.start()
         reconcile(site)

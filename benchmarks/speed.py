@@ -88,8 +88,8 @@ def structural() -> Work:
 def default_model() -> Work:
     learner = warm_site(demand_records()).series["demand"].learner
     model, calibration, first = learner.model, learner.calibration, learner.position
-    row = first - learner.first
-    known = learner.past(first, (ROUNDS + 1) * TIMED + 97)
+    row = first - learner.learnt_from
+    known = learner.known_past(first, (ROUNDS + 1) * TIMED + 97)
     known.inputs[:, 0] = MARKET.table.columns["temperature"][row : row + len(known)]
     steps = iter([(DEMAND[row + i], known[i : i + 1], known[i + 1 : i + 97]) for i in range(len(known) - 97)])
     while True:
@@ -107,7 +107,7 @@ def runner(sites: int, steps: int, weather: bool = True) -> Work:
     with tempfile.TemporaryDirectory() as folder, open_store(Path(folder)) as store:
         for number in range(sites):
             site = unpack_site(snapshot, "")
-            site.name = str(number)
+            site.context.site = str(number)
             store.replace(site.name, pack_site(site))
         with open_lines(Path(os.devnull), resume=False) as lines:
             service = Runner(Config(defaults=MARKET.config), [lines], store)

@@ -62,7 +62,7 @@ class Template:
     def plant(self, cluster, sites):
         with open_store(cluster.settings, write=True) as store:
             for name in sites:
-                self.site.name = name
+                self.site.context.site = name
                 store.replace(name, pack_site(self.site))
 
     def steps(self, sites, start, stop) -> list[Reading]:

@@ -13,11 +13,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from kalmanac_models.arrays import Floats, Ints, kernel
+from kalmanac_models.durations import DAY
 from kalmanac_models.features.calendar import HOLIDAY, MINUTE, WEEKEND
 from kalmanac_models.forecaster import Known, Prediction, Setup
 from kalmanac_models.state import Stateful
 
-DAY = 86400
 KNOTS = 24  # At most so many leads are calibrated, and those between are interpolated.
 SLOTS = 48
 MEAN_DEVIATION = math.sqrt(2 / math.pi)  # Of a standard normal.
@@ -47,6 +47,8 @@ class Calibration(Stateful):
     >>> calibration.apply(Prediction(ten, ten, np.ones(1), ten), known).ravel().round(2)
     array([10.  ,  8.72, 10.  , 11.28])
     """
+
+    __slots__ = ("days", "factors", "foreseen", "knots", "levels", "made", "scores", "state")
 
     def __init__(self, setup: Setup, levels: Sequence[float]) -> None:
         horizon = setup.horizon
@@ -83,7 +85,7 @@ class Calibration(Stateful):
         """A new fan for a prediction of any length, made from the interval after the last one learnt."""
         fan = np.empty((1 + self.scores.shape[1], len(prediction.mean)))
         fan[0] = prediction.mean
-        _apply(
+        finite = _apply(
             fan,
             prediction.median,
             prediction.sd,
@@ -97,6 +99,8 @@ class Calibration(Stateful):
             self.made,
             self.foreseen,
         )
+        if not finite:
+            raise ArithmeticError("its forecast is not finite")
         return fan
 
 
@@ -201,7 +205,8 @@ def _apply(
     state: Floats,
     made: Floats,
     foreseen: Floats,
-) -> None:
+) -> bool:
+    """Fill in the quantiles, and say whether the whole fan is finite."""
     count, slots, clock = len(median), factors.shape[1] - TIMES, int(state[CLOCK])
     hours, day = state[HOURS_MOOD], state[DAY_MOOD]
     last, before = -1, 0.0
@@ -231,3 +236,4 @@ def _apply(
             for i in range(scores.shape[1]):
                 fan[1 + i, at] = median[at] + near * scores[previous, i] + far * scores[knot, i]
         last, before = lead, after
+    return bool(np.isfinite(fan.sum()))

@@ -46,6 +46,8 @@ class Prediction:
 class Forecaster(Stateful, ABC):
     """Learns one interval at a time, and forecasts from the interval after the last one learnt."""
 
+    __slots__ = ()
+
     @abstractmethod
     def learn(self, value: float, known: Known) -> None:
         """Move on by one interval, which `known` describes. `value` is NaN if it is missing."""

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalmanac_models.arrays import Floats, Ints, kernel
+from kalmanac_models.durations import WEEK
 from kalmanac_models.forecaster import Setup
 from kalmanac_models.state import Stateful
 
-WEEK = 604800
 FEWEST_REMEMBERED = 30  # Forecasts, for steps so long that a week holds fewer.
 POINT, LOW, HIGH = range(3)
 COUNT, ERROR, COVERED = range(3)
@@ -20,6 +20,8 @@ class Scores(Stateful):
     The point scored is the mean for demand and the median for price. The interval lies between the
     levels nearest to 5% and 95%, and should cover the share `nominal`.
     """
+
+    __slots__ = ("leads", "memory", "nominal", "pending", "rows", "totals")
 
     def __init__(self, setup: Setup, levels: Sequence[float]) -> None:
         def row(level: float) -> int:

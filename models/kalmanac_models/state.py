@@ -16,6 +16,9 @@ class Stateful:
     which is not saved. Each attribute is saved on its own, so two must not share a mutable object.
     Class and attribute names are part of the stored format.
 
+    Classes that work on every reading name their attributes in `__slots__`: once an object's `__dict__`
+    has been looked at, as saving must, Python 3.11 reads its attributes a good deal more slowly.
+
     >>> class Counts(Stateful):
     ...     def __init__(self):
     ...         self.counts = np.array([1, 2])
@@ -23,13 +26,16 @@ class Stateful:
     array([1, 2])
     """
 
+    __slots__ = ()
     classes: ClassVar[dict[str, type["Stateful"]]] = {}
     borrowed: ClassVar[tuple[str, ...]] = ()  # Attributes that are not saved: the owner sets them again.
     unsaved: ClassVar[set[str]]
+    slotted: ClassVar[set[str]]
 
     def __init_subclass__(cls) -> None:
         derived = (name for name in dir(cls) if isinstance(getattr(cls, name, None), cached_property))
         cls.unsaved = {*cls.borrowed, *derived}
+        cls.slotted = {name for base in cls.__mro__ for name in vars(base).get("__slots__", ())}
         other = Stateful.classes.setdefault(cls.__name__, cls)
         if other.__module__ != cls.__module__:
             raise TypeError(f"{cls.__name__} is also a class in {other.__module__}: give one another name")
@@ -50,7 +56,7 @@ def save(value: object) -> Any:
         case np.random.Generator():
             return ["generator", msgspec.json.encode(value.bit_generator.state)]
         case Stateful():
-            kept = sorted(vars(value).keys() - value.unsaved)
+            kept = sorted({*value.slotted, *getattr(value, "__dict__", ())} - value.unsaved)
             return ["object", type(value).__name__, {name: save(getattr(value, name)) for name in kept}]
         case dict():
             return ["dict", [[save(key), save(item)] for key, item in value.items()]]
@@ -74,7 +80,8 @@ def restore(tree: Any) -> Any:
             return generator
         case ["object", name, attributes]:
             instance = object.__new__(Stateful.classes[name])
-            vars(instance).update({key: restore(item) for key, item in attributes.items()})
+            for key, item in attributes.items():
+                object.__setattr__(instance, key, restore(item))  # Also if it is frozen.
             return instance
         case ["dict", pairs]:
             return {restore(key): restore(item) for key, item in pairs}

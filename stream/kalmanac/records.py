@@ -53,7 +53,7 @@ class Tick(Struct, frozen=True, tag="tick"):
 Record = Reading | Target | Tick
 
 
-class Path(Struct, frozen=True, kw_only=True, omit_defaults=True):
+class Trajectory(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """A mean and quantiles for consecutive intervals, of which the first starts at `origin`."""
 
     id: str
@@ -67,7 +67,7 @@ class Path(Struct, frozen=True, kw_only=True, omit_defaults=True):
     times: list[datetime] | None = None  # Only where steps differ in length, as local days and months do.
 
 
-class Forecast(Path, frozen=True, kw_only=True, tag="forecast"):
+class Forecast(Trajectory, frozen=True, kw_only=True, tag="forecast"):
     """The rolling forecast."""
 
     parts: dict[str, Floats] | None = None  # With `explain`: named parts that add up to the mean.
@@ -86,7 +86,7 @@ class TargetResult(Struct, frozen=True):
     weight: float  # From 0, ignored, to 1, holds exactly.
 
 
-class Outlook(Path, frozen=True, kw_only=True, tag="outlook"):
+class Outlook(Trajectory, frozen=True, kw_only=True, tag="outlook"):
     """One stretch of the long path. Pieces of the same path share `run`."""
 
     run: str
@@ -211,7 +211,7 @@ _ARRAYS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z
 def encode(record: object) -> bytes:
     """One line of JSON."""
     if isinstance(
-        record, Path
+        record, Trajectory
     ):  # Nearly all numbers, which orjson writes straight from arrays, twice as fast.
         fields = {name: value for name, value in structs.asdict(record).items() if value is not None}
         return orjson.dumps({"type": record.__struct_config__.tag, **fields}, _builtins, _ARRAYS)

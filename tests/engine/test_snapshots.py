@@ -76,7 +76,7 @@ def test_an_input_that_becomes_a_series_keeps_its_history():
     site = changed(series={"demand": SeriesSettings(), "temperature": SeriesSettings(model="naive")})
     [forecast] = only(site.apply(reading(series="temperature")), Forecast)
     assert forecast.mean == pytest.approx(truth("temperature", NOW + STEP - 336 * STEP, 96))
-    assert site.series["demand"].setup.inputs == ("price",)
+    assert site.series["demand"].learner.setup.inputs == ("price",)
 
 
 def test_a_failing_model_raises_an_alert_and_another_stands_in_until_it_is_rebuilt(monkeypatch):

@@ -23,7 +23,7 @@ SUMMER = Market(start=datetime(2024, 7, 1, tzinfo=UTC))  # London is an hour ahe
 def fleet():
     fleet, _ = simulate("plain", SCRIPT, MARKUP, days=4, market=SUMMER, description=MARKUP)
     fleet.apply(Reading(SCRIPT, MARKUP, datetime(2024, 7, 4, 23, 30, tzinfo=UTC), 1.0))
-    fleet.sites[SCRIPT].series["demand"].alert("drift", True, f"{MARKUP} since 2024-07-04T08:00:00Z.")
+    fleet.sites[SCRIPT].series["demand"].learner.alert("drift", True, f"{MARKUP} since 2024-07-04T08:00:00Z.")
     return fleet
 
 

@@ -130,7 +130,7 @@ def test_reading_changes_nothing(client, simulated):
 def test_sites_come_worst_first_and_alerts_follow_the_feed():
     fleet, _ = simulate("calm", "shifted", "silent", days=3)
     end = datetime(2024, 1, 4, tzinfo=UTC)
-    fleet.sites["shifted"].series["demand"].alert("drift", True, "Demand has risen.")
+    fleet.sites["shifted"].series["demand"].learner.alert("drift", True, "Demand has risen.")
     fleet.tick(int((end + timedelta(hours=2)).timestamp()), ["silent"])
     with served(fleet) as client:
         sites = [(site["site"], site["state"]) for site in client.get("/api/sites").json()]

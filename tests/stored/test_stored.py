@@ -78,10 +78,10 @@ def test_stored_state_opens_whole_and_goes_on(archive, name):
     assert len(journal) == JOURNALLED
     site = restore(name, snapshot, journal)
     demand = site.series["demand"]
-    values = demand.past(demand.first, demand.position - demand.first)
+    values = demand.past(demand.learner.first, demand.position - demand.learner.first)
     assert len(values) == {"hourly": 17 * 24, "daily": 300}[name]
     assert np.isfinite(values).all()
-    assert bool(site.gates.latest()) == bool(demand.targets.outlook(demand)) == (name == "hourly")
+    assert bool(site.gates.latest()) == bool(demand.outlook()) == (name == "hourly")
 
     # The last week comes again. Only a model that kept what it had learnt can foresee it.
     week = values[-7 * 86400 // demand.grid.step :]

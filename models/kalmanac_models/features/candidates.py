@@ -3,6 +3,7 @@
 import numpy as np
 
 from kalmanac_models.arrays import Floats, Ints
+from kalmanac_models.durations import DAY, YEAR
 from kalmanac_models.features import calendar as column
 from kalmanac_models.features import seasons, temperature
 from kalmanac_models.features.lags import View
@@ -27,13 +28,13 @@ class Candidates(Stateful):
     def __init__(self, setup: Setup, values: Floats, known: Known, scale_temperature: bool) -> None:
         self.step = setup.step
         self.count = int(np.count_nonzero(~np.isnan(values)))
-        self.knows_year = setup.step < seasons.YEAR <= len(values) * setup.step
+        self.knows_year = setup.step < YEAR <= len(values) * setup.step
         self.scaled: dict[int, temperature.ScaledTemperature] = {}
         if scale_temperature and temperature.NAME in setup.inputs:
             at, lag = setup.inputs.index(temperature.NAME), seasons.repeat(setup.step)
             self.scaled[at] = temperature.ScaledTemperature(values, known.inputs[:, at], known.calendar, lag)
         self.scale = Scale(self._inputs(known))
-        self.lagged = len(self.scale.centre) + 2 * (setup.step <= seasons.DAY)
+        self.lagged = len(self.scale.centre) + 2 * (setup.step <= DAY)
 
     def table(self, known: Known) -> Floats:
         columns = [np.zeros((len(known), 1)), self.scale.apply(self._inputs(known))]
@@ -64,11 +65,11 @@ class Candidates(Stateful):
 
     def _calendar(self, calendar: Ints) -> list[Floats]:
         columns = []
-        if self.step <= seasons.DAY:
+        if self.step <= DAY:
             weekdays = calendar[:, column.WEEKDAY, None] == MARKED_WEEKDAYS
             columns += [seasons.days_off(calendar)[:, 2:], weekdays.astype(float)]
-        if self.step < seasons.DAY:
+        if self.step < DAY:
             columns.append(seasons.waves(calendar[:, column.MINUTE] / 1440, DAY_WAVES))
         if self.knows_year:
-            columns.append(seasons.waves(calendar[:, column.YEARDAY] * seasons.DAY / seasons.YEAR, 1))
+            columns.append(seasons.waves(calendar[:, column.YEARDAY] * DAY / YEAR, 1))
         return columns

@@ -6,11 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from kalmanac_models.arrays import Floats, Ints
+from kalmanac_models.durations import DAY, WEEK, YEAR
 from kalmanac_models.features import calendar as column
-
-DAY = 86400
-WEEK = 7 * DAY
-YEAR = 31_556_952  # On average, so 52.18 weeks and exactly 12 average months.
 
 FIRST_HARMONICS = 16  # Enough for the morning ramp in a day, or the Christmas dip in a year of weeks.
 NEARLY = 0.99  # So that 365 days of history count as a year.

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kalmanac_models.arrays import Floats, Ints
+from kalmanac_models.durations import DAY
 from kalmanac_models.features import calendar as column
 from kalmanac_models.features import seasons, temperature
 from kalmanac_models.features.lags import smooth
@@ -61,10 +62,10 @@ class Transfer(Stateful):
 
     def _columns(self, smoothed: Floats, calendar: Ints) -> Floats:
         lagged = [smoothed[len(self.recent) - lag : len(smoothed) - lag] for lag in self.lags]
-        if self.step > seasons.DAY:
+        if self.step > DAY:
             return np.hstack(lagged)
         flags = seasons.days_off(calendar)
-        if self.step == seasons.DAY:
+        if self.step == DAY:
             return np.hstack([flags[:, 2:], *lagged])  # A weekly season already holds the weekend.
         shape = seasons.waves(calendar[:, column.MINUTE] / 1440, DAY_OFF_WAVES)
         return np.hstack([flags, (flags[:, :, None] * shape[:, None]).reshape(len(flags), -1), *lagged])

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from kalmanac_models.arrays import Floats, Ints, kernel
+from kalmanac_models.durations import DAY
 from kalmanac_models.features.calendar import MINUTE, YEARDAY
 from kalmanac_models.forecaster import Known, Setup
 from kalmanac_models.state import Stateful
 
-DAY = 86400
 SEASONS = 12  # Normals are kept for this many times of year, and interpolated.
 SLOTS = 48  # And for at most this many times of day.
 NORMAL_DAYS = 8 * 365 / SEASONS  # A normal remembers about eight years.
@@ -41,6 +41,8 @@ class Weather(Stateful):
     array([[9.],
            [7.]])
     """
+
+    __slots__ = ("days", "latest", "normals", "sums", "trial", "trial_age")
 
     def __init__(self, setup: Setup) -> None:
         inputs, slots = len(setup.inputs), min(SLOTS, max(1, DAY // setup.step))

@@ -5,6 +5,7 @@ from functools import reduce
 import numpy as np
 
 from kalmanac_models.arrays import Floats
+from kalmanac_models.durations import DAY
 from kalmanac_models.features import seasons
 from kalmanac_models.filters import blocks, likelihood
 from kalmanac_models.filters.blocks import Block
@@ -33,9 +34,7 @@ class Arima(StateSpace):
         self.period = period or round(next(iter(seasons.periods(setup.step)), 1))
         self.seasonal = seasonal if 1 < self.period <= LONGEST_LAG else (0, 0, 0)
         # With no season to difference, it takes a second difference to carry a trend forward.
-        self.order = order or (
-            (2, 0, 1) if setup.step < seasons.DAY else (1, 1, 1) if self.period > 1 else (0, 2, 1)
-        )
+        self.order = order or ((2, 0, 1) if setup.step < DAY else (1, 1, 1) if self.period > 1 else (0, 2, 1))
 
     @property
     def needs(self) -> int:

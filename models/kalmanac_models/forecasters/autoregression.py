@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from kalmanac_models.arrays import Floats
+from kalmanac_models.durations import DAY, WEEK
 from kalmanac_models.features import seasons
 from kalmanac_models.features.candidates import Candidates
 from kalmanac_models.features.lags import Terms, View
@@ -56,8 +57,8 @@ class Autoregression(Trainable):
 
     @property
     def needs(self) -> int:
-        weeks = 4 if self.setup.step < seasons.DAY else 8
-        return max(super().needs, weeks * seasons.WEEK // self.setup.step) + len(self.view.targets[0]) - 1
+        weeks = 4 if self.setup.step < DAY else 8
+        return max(super().needs, weeks * WEEK // self.setup.step) + len(self.view.targets[0]) - 1
 
     def train(self, values: Floats, known: Known) -> None:
         self.scale = Scale(values)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from kalmanac_models.arrays import Floats
+from kalmanac_models.durations import DAY, WEEK
 from kalmanac_models.features import seasons
 from kalmanac_models.features.lags import smooth
 from kalmanac_models.features.scale import Scale
@@ -28,7 +29,7 @@ class Discount(Trainable):
         self, setup: Setup, slow: float | None = None, fast: float | None = None, fade: float | None = None
     ) -> None:
         super().__init__(setup)
-        shortest = SHORTEST_DAILY_MEMORY if setup.step <= seasons.DAY else SHORTEST_MEMORY
+        shortest = SHORTEST_DAILY_MEMORY if setup.step <= DAY else SHORTEST_MEMORY
         self.slow = slow or 1 - 1 / max(shortest, MEMORY * seasons.repeat(setup.step))
         self.fasts = (fast,) if fast else FAST_DISCOUNTS
         self.fades = FADES.copy() if fade is None else np.array([fade])
@@ -38,7 +39,7 @@ class Discount(Trainable):
         memory = len(values) if self.slow == 1 else round(1 / (1 - self.slow))
         # A season that outlasts the memory could not be told from the level.
         orders = seasons.harmonic_orders(seasons.periods(self.setup.step), (), min(len(values), memory))
-        trend = blocks.level(0.0) if self.setup.step < seasons.WEEK else blocks.trend(0.0, 0.0)
+        trend = blocks.level(0.0) if self.setup.step < WEEK else blocks.trend(0.0, 0.0)
         block = blocks.stack([trend, *(blocks.harmonics(*season, 0.0) for season in orders.items())])
         first = np.flatnonzero(~np.isnan(values))[-max(5 * memory, self.needs) :][0]  # The rest is forgotten.
         history = self.scale.apply(values[first:]).tolist()

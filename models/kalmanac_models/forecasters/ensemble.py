@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from kalmanac_models.arrays import Floats
-from kalmanac_models.features import seasons
+from kalmanac_models.durations import WEEK
 from kalmanac_models.forecaster import Forecaster, Known, Prediction, Setup
 from kalmanac_models.forecasters.scheduled import UNTRAINED
 
 LEADS_SCORED = 6  # Spread over the horizon. The leads between them take weights in between.
-MEMORY = 2 * seasons.WEEK  # Of the losses, in seconds,
+MEMORY = 2 * WEEK  # Of the losses, in seconds,
 SHORTEST_MEMORY = 30  # but no fewer forecasts than this.
 EVIDENCE = 10  # The scored forecasts that a member needs before it has a say.
 SHARPNESS = 10  # A member that errs 7% more than the best has half its weight, and at 50% more a sixtieth.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from kalmanac_models.features.seasons import DAY
+from kalmanac_models.durations import DAY
 from kalmanac_models.forecaster import Forecaster, Known, Prediction, Setup
 
 RATE = 0.02  # At which the size of errors is followed.

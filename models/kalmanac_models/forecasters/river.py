@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from kalmanac_models.arrays import Floats
+from kalmanac_models.durations import DAY
 from kalmanac_models.features import calendar as column
 from kalmanac_models.features import seasons
 from kalmanac_models.features.scale import Scale, fill_gaps
@@ -90,7 +91,7 @@ class River(Trainable):
 
     def _inputs(self, known: Known) -> list[dict[Any, float]]:
         columns = [self.input_scale.apply(known.inputs)]
-        if self.setup.step <= seasons.DAY and not hasattr(self.model, "forecast"):
+        if self.setup.step <= DAY and not hasattr(self.model, "forecast"):
             columns += [
                 seasons.days_off(known.calendar),
                 seasons.waves(known.calendar[:, column.MINUTE] / 1440, 1),

@@ -7,6 +7,7 @@ from zlib import crc32
 import numpy as np
 
 from kalmanac_models.arrays import Floats
+from kalmanac_models.durations import DAY, YEAR
 from kalmanac_models.features import seasons
 from kalmanac_models.features.scale import fill_gaps
 from kalmanac_models.features.weather import Weather
@@ -14,7 +15,7 @@ from kalmanac_models.forecaster import Forecaster, Known, Prediction, Setup
 from kalmanac_models.forecasters.naive import Naive
 
 UNTRAINED = "untrained"
-QUARTER = seasons.YEAR // 4  # The longest that a model goes without training, unless told otherwise.
+QUARTER = YEAR // 4  # The longest that a model goes without training, unless told otherwise.
 STAGGER = 10  # At short steps, training comes early by up to one in so many steps of the wait.
 LONGEST_HISTORY = 35_040  # Steps: all that a site stores.
 
@@ -28,7 +29,7 @@ class Trainable(Forecaster):
     @property
     def needs(self) -> int:
         """The fewest values to train on."""
-        return max(28 if self.setup.step <= seasons.DAY else 8, 2 * seasons.repeat(self.setup.step))
+        return max(28 if self.setup.step <= DAY else 8, 2 * seasons.repeat(self.setup.step))
 
     @abstractmethod
     def train(self, values: Floats, known: Known) -> None:
@@ -54,8 +55,8 @@ class Scheduled(Forecaster):
         self.seen = 0
         self.due: int | None = max(warmup, model.needs)
         step = model.setup.step
-        years = 1 if step < seasons.DAY else 4 if step == seasons.DAY else 60
-        self.window = min(max(years * seasons.YEAR // step, 2 * self.due), LONGEST_HISTORY)
+        years = 1 if step < DAY else 4 if step == DAY else 60
+        self.window = min(max(years * YEAR // step, 2 * self.due), LONGEST_HISTORY)
 
     def learn(self, value: float, known: Known) -> None:
         self.seen += self.standby is not None or value == value  # A gap is no reason to train again.
@@ -76,11 +77,11 @@ class Scheduled(Forecaster):
         values, known = values[present[0] :], known[present[0] :]
         inputs = np.empty(known.inputs.shape)
         for at, column in enumerate(known.inputs.T):
-            inputs[:, at] = fill_gaps(column, max(1, seasons.DAY // self.model.setup.step))
+            inputs[:, at] = fill_gaps(column, max(1, DAY // self.model.setup.step))
         self.model.train(np.array(values), Known(known.calendar, inputs))
         self.standby = None
         usual = min(len(present), max(1, QUARTER // self.model.setup.step))
-        if self.model.setup.step < seasons.DAY:
+        if self.model.setup.step < DAY:
             # Sites that started together must not all train within one step. Their values tell them apart.
             usual -= crc32(np.nan_to_num(values).tobytes()) % (usual // STAGGER)
         self.due = None if self.retrain == 0 else self.seen + (self.retrain or usual)

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from kalmanac_models.arrays import Floats
+from kalmanac_models.durations import DAY, WEEK
 from kalmanac_models.features import seasons
 from kalmanac_models.filters import blocks, likelihood
 from kalmanac_models.filters.blocks import Block
@@ -34,11 +35,11 @@ class Structural(StateSpace):
         inertia: bool = True,
     ) -> None:
         super().__init__(setup, lags, inertia)
-        self.trend = trend or ("level" if setup.step < seasons.WEEK else "slope")
+        self.trend = trend or ("level" if setup.step < WEEK else "slope")
         self.periods = seasons.periods(setup.step) if periods is None else periods
         self.harmonics = harmonics
         self.dummy = dummy
-        self.ar = 2 * (setup.step < seasons.DAY) if ar is None else ar
+        self.ar = 2 * (setup.step < DAY) if ar is None else ar
 
     def structure(self, length: int) -> Structure:
         orders = seasons.harmonic_orders(self.periods, self.harmonics, length)

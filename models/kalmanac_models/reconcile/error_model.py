@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kalmanac_models.arrays import Floats, Ints
+from kalmanac_models.durations import DAY, HOUR, YEAR
 from kalmanac_models.state import Stateful
-
-HOUR, DAY, YEAR = 3600, 86400, 31556952
 
 # The parts fade over hours (timing), days (weather) and months (seasons); the last is a random walk.
 MEMORIES = np.array([4 * HOUR, 3 * DAY, 60 * DAY])

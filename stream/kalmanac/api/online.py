@@ -51,7 +51,7 @@ class Forecaster:
         """
         if time is not None:
             start = _datetime(time)
-        elif self._series and self._series.last_reading is not None:
+        elif self._series and self._series.readings.last is not None:
             start = moment(self._site.config.grid.start(self._series.position))
         else:
             raise KalmanacError("the first value needs its time. Pass it, as in time='2024-01-01T00:00Z'.")
@@ -115,11 +115,11 @@ class Forecaster:
             raise KalmanacError(f"`xs` has {len(xs)} entries. Give one for each of the {horizon} steps.")
         origin = moment(self._site.config.grid.start(series.position))
         for name in dict.fromkeys(name for x in xs or () for name in self._inputs(x)):
-            if name not in self._site.inputs:
+            if name not in self._site.context.inputs:
                 raise KalmanacError(f"no value of {name!r} has been learnt. Pass it to learn_one too.")
             values: list[float | None] = [_number(name, x.get(name)) for x in xs or ()]
             self._apply(Reading(self._site.name, name, origin, values=values, issued=origin))
-        return series.path(horizon)
+        return series.path(horizon)[0]
 
     def _inputs(self, x: Inputs) -> dict[str, float | None]:
         if self._target in x:

@@ -123,7 +123,7 @@ def _show(result: "Backtest", known: tuple[str, ...]) -> None:
     if costs := result.imbalance_costs():
         header = ["gate", "bid volume", "mean"]
         out.print(display.table("Imbalance cost per period", header, [(g, *c) for g, c in costs.items()]))
-    if members := result.site.series[result.series].model.members():
+    if members := result.site.series[result.series].learner.model.members():
         header = ["model", "weight", "recent MAE"]
         out.print(display.table("Ensemble at the end", header, [(m, *s) for m, s in members.items()]))
     if known:

@@ -75,7 +75,7 @@ def _show(scorecard: "Scorecard", fleet: "Fleet") -> None:
         display.table("Scorecard: from an empty state, after four weeks", header, scorecard.errors(), words=3)
     )
 
-    members = fleet.sites[data.MARKET.site].series["demand"].model.members()
+    members = fleet.sites[data.MARKET.site].series["demand"].learner.model.members()
     header = ["model", "weight", "recent MAE"]
     out.print(display.table("Challengers on simulated demand", header, [(m, *s) for m, s in members.items()]))
 

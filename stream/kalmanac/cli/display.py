@@ -62,10 +62,10 @@ def number(value: float) -> str:
 def latest_forecast(series: "Series") -> Table | str:
     forecast = series.latest()
     if forecast is None:
-        return f"{series.site.name} {series.name}: no forecast yet"
+        return f"{series.learner.context.site} {series.name}: no forecast yet"
     grid, count = series.grid, len(forecast.mean)
     first = grid.index(int(forecast.origin.timestamp()))
-    levels = series.config.level_names
+    levels = series.learner.config.level_names
     levels = sorted({levels[0], levels[len(levels) // 2], levels[-1]})
     stride = math.ceil(count / SHOWN_LEADS)
     clock = "%a %Y-%m-%d" + (" %H:%M" if grid.step < DAY else "")
@@ -78,8 +78,8 @@ def latest_forecast(series: "Series") -> Table | str:
         for lead in sorted({0, *range(stride - 1, count, stride)})
     ]
     flags = f" ({', '.join(forecast.flags)})" if forecast.flags else ""
-    header = [series.config.timezone, "mean", *(f"{100 * float(level):g}%" for level in levels)]
-    return table(f"Latest forecast: {series.site.name} {series.name}{flags}", header, rows)
+    header = [series.learner.config.timezone, "mean", *(f"{100 * float(level):g}%" for level in levels)]
+    return table(f"Latest forecast: {series.learner.context.site} {series.name}{flags}", header, rows)
 
 
 class Rejections:

@@ -115,9 +115,9 @@ def _describe(site: "Site") -> None:
     series = {
         name: {
             "model": site.config.spec(name),
-            "first": stamp(grid.start(one.first)) if one.ready else None,
+            "first": stamp(grid.start(one.learner.first)) if one.ready else None,
             "next": stamp(grid.start(one.position)) if one.ready else None,
-            "inputs": one.setup.inputs,
+            "inputs": one.learner.setup.inputs,
         }
         for name, one in site.series.items()
     }

@@ -10,6 +10,8 @@ Entry = tuple[str, str, AlertKind, bool, int, str]  # Id, series, kind, firing, 
 
 
 class Alerts(Stateful):
+    __slots__ = ("active", "log", "site", "unsent")
+
     def __init__(self, site: str) -> None:
         self.site = site
         self.active: dict[tuple[str, AlertKind, str], Entry] = {}

@@ -1,22 +1,22 @@
 """The bid feed: a delivery day, frozen at its gate."""
 
+from collections.abc import Mapping
 from datetime import date, datetime, time, timedelta
-from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 import msgspec
 import numpy as np
 from scipy.special import ndtri
 
+from kalmanac.config import SiteConfig
 from kalmanac.config.bids import BidSettings
+from kalmanac.engine.context import Context
 from kalmanac.engine.series import Series
+from kalmanac.engine.silence import is_abandoned
 from kalmanac.grid import HOUR, moment
 from kalmanac.records import Bid, BidPeriod, identify
 from kalmanac_models.arrays import Floats, Ints
 from kalmanac_models.state import Stateful
-
-if TYPE_CHECKING:
-    from kalmanac.engine.site import Site
 
 ONE_DAY = timedelta(days=1)
 
@@ -63,6 +63,8 @@ def quantile_at(level: float, levels: tuple[float, ...], quantiles: Floats) -> F
 class Gates(Stateful):
     """When each configured gate closes next, and the last bid that it made."""
 
+    __slots__ = ("bids", "closes")
+
     def __init__(self) -> None:
         self.closes: dict[tuple[str, str], int] = {}  # By series and gate name.
         self.bids: dict[tuple[str, str], bytes] = {}
@@ -70,34 +72,41 @@ class Gates(Stateful):
     def latest(self) -> list[Bid]:
         return [msgspec.json.decode(bid, type=Bid) for bid in self.bids.values()]
 
-    def schedule(self, site: "Site") -> None:
+    def schedule(self, config: SiteConfig, all_series: Mapping[str, Series]) -> None:
         """Open the gates of series that can forecast, and drop those that are no longer configured."""
         closes = {}
-        for settings in site.config.bids:
-            series = site.series.get(settings.series)
+        for settings in config.bids:
+            series = all_series.get(settings.series)
             if series and series.ready:
-                key, zone = (settings.series, settings.name), settings.zone(site.config.grid.zone)
+                key, zone = (settings.series, settings.name), settings.zone(config.grid.zone)
                 closes[key] = self.closes.get(key) or next_gate(
                     series.grid.start(series.position), settings, zone
                 )
         self.closes = closes
         self.bids = {key: bid for key, bid in self.bids.items() if key in closes}
 
-    def close(self, key: tuple[str, str], now: int, site: "Site") -> list[Bid]:
+    def close(
+        self, key: tuple[str, str], now: int, context: Context, all_series: Mapping[str, Series]
+    ) -> list[Bid]:
         """Make a gate's bid, unless its day is over by now."""
-        settings = next(bid for bid in site.config.bids if (bid.series, bid.name) == key)
-        gate, zone = self.closes[key], settings.zone(site.config.grid.zone)
+        config = context.config
+        settings = next(bid for bid in config.bids if (bid.series, bid.name) == key)
+        gate, zone = self.closes[key], settings.zone(config.grid.zone)
         self.closes[key] = next_gate(gate, settings, zone)
         day, edges = delivery(gate, settings, zone)
-        series = site.series[settings.series]
-        if now >= edges[-1] or not series.ready or series.is_abandoned(gate):
+        series = all_series[settings.series]
+        if now >= edges[-1] or not series.ready or is_abandoned(series.learner, gate):
             return []
 
-        levels, names = site.config.quantiles, site.config.level_names
+        levels, names = config.quantiles, config.level_names
         fan, flags = _energies(series, edges, gate)
         volumes = quantile_at(settings.level, levels, fan[1:])
         prices: list[float | None] = [None] * len(volumes)
-        if (price := site.series.get(settings.price_series)) and price.ready and not price.is_abandoned(gate):
+        if (
+            (price := all_series.get(settings.price_series))
+            and price.ready
+            and not is_abandoned(price.learner, gate)
+        ):
             price_fan, price_flags = _energies(price, edges, gate)
             prices = (price_fan[0] * HOUR / settings.product_seconds).tolist()
             flags += ["stale_price"] if "stale" in price_flags else []
@@ -107,9 +116,9 @@ class Gates(Stateful):
             )
             for i, ((mean, *rest), volume) in enumerate(zip(fan.T.tolist(), volumes.tolist(), strict=True))
         ]
-        id_ = identify("bid", site.name, *key, gate)
+        id_ = identify("bid", context.site, *key, gate)
         bid = Bid(
-            id_, site.name, *key, moment(gate), day.isoformat(), settings.product_seconds, periods, flags
+            id_, context.site, *key, moment(gate), day.isoformat(), settings.product_seconds, periods, flags
         )
         self.bids[key] = msgspec.json.encode(bid)
         return [bid]
@@ -119,10 +128,9 @@ def _energies(series: Series, edges: Ints, gate: int) -> tuple[Floats, list[str]
     """A fan of value times hours per period. Errors within a period move together, so quantiles add."""
     grid, position = series.grid, series.position
     first, stop = grid.index(int(edges[0])), grid.index(int(edges[-1]) - 1) + 1
-    prediction, fan = series.predict(stop - position)
-    fan = series.reconcile(fan)
+    fan, flags = series.path(max(1, stop - position))
     columns = fan[:, np.clip(np.arange(first, stop) - position, 0, None)]
-    settled = series.history.span(first, stop - first)  # An auction may have cleared already.
+    settled = series.past(first, stop - first)  # An auction may have cleared already.
     columns = np.where(np.isnan(settled), columns, settled)
-    stale = ["stale"] if gate - grid.start(position) >= series.config.stale_seconds else []
-    return energy(columns, grid.start(first), grid.step, edges), [*stale, *series.flags(prediction)]
+    stale = ["stale"] if gate - grid.start(position) >= series.learner.config.stale_seconds else []
+    return energy(columns, grid.start(first), grid.step, edges), [*stale, *flags]

@@ -3,10 +3,12 @@
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 from zlib import crc32
+from zoneinfo import ZoneInfo
 
 import holidays
 import numpy as np
 
+from kalmanac.config import SiteConfig
 from kalmanac.grid import DAY, Grid
 from kalmanac_models.arrays import Ints
 from kalmanac_models.features import calendar as column
@@ -65,3 +67,12 @@ class Calendar:
             row[column.HOLIDAY_YESTERDAY] = day - ONE_DAY in self._holidays
             row[column.HOLIDAY_TOMORROW] = day + ONE_DAY in self._holidays
         return row
+
+
+def shared_calendar(config: SiteConfig) -> Calendar:
+    return _calendar(config.grid.step, config.timezone, config.anchor.isoformat(), config.holidays)
+
+
+@lru_cache(maxsize=256)
+def _calendar(step: int, timezone: str, anchor: str, region: str | None) -> Calendar:
+    return Calendar(Grid(step, ZoneInfo(timezone), datetime.fromisoformat(anchor)), region)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from zlib import crc32
 
 from kalmanac.config import Config
-from kalmanac.engine import checks, clock, snapshots
+from kalmanac.engine import checks, snapshots
 from kalmanac.engine.reconfigure import reconfigure
 from kalmanac.engine.site import Site
 from kalmanac.engine.snapshots import Mark
@@ -53,7 +53,7 @@ class Fleet:
     def tick(self, now: int, sites: Iterable[str] | None = None) -> list[Output]:
         """Tell the time, in seconds since 1970, to those loaded sites (or all) for which it matters."""
         names = list(self.sites) if sites is None else [name for name in sites if name in self.sites]
-        due = [name for name in names if clock.is_due(self.sites[name], now)]
+        due = [name for name in names if self.sites[name].is_due(now)]
         return [output for name in due for output in self.apply(Tick(name, moment(now)))]
 
     def commit(self) -> None:
@@ -105,7 +105,7 @@ class Fleet:
             return None
         outputs = _apply(site, record, mark)
         if name not in self.sites:
-            if not (site.series or site.inputs or site.waiting.queue):
+            if not (site.series or site.context.inputs or site.waiting.queue):
                 return outputs  # A bad record does not use up a place.
             self.sites[name] = site
         if self.store is not None:

@@ -15,6 +15,10 @@ BRIDGED = 0.5  # Seconds taken off the issue time of a filled value, so that a r
 
 
 class Input(Stateful):
+    __slots__ = (
+        "bridge", "expected", "issued", "last_expected", "last_observed", "leaps", "margin", "observed",
+    )  # fmt: skip
+
     def __init__(self, step: int, history: int) -> None:
         self.bridge = LONGEST_BRIDGE // step
         self.margin = max(2, WEEK // step)  # Forecasts outlive their time, for readings that come late.
@@ -104,7 +108,7 @@ class Input(Stateful):
     def past(self, first: int, count: int) -> Floats:
         return self.observed.span(first, count)
 
-    def regrid(self, old: Grid, new: Grid) -> None:
+    def regridded(self, old: Grid, new: Grid) -> "Input":
         moved = Input(new.step, self.observed.keep)
         self.expected.keep = self.issued.keep = max(moved.margin, self.issued.keep * old.step // new.step)
         for name in ("observed", "expected", "issued"):
@@ -112,4 +116,4 @@ class Input(Stateful):
         for name in ("last_observed", "last_expected"):
             if (index := getattr(self, name)) is not None:
                 setattr(moved, name, new.index(old.start(index + 1)) - 1)
-        vars(self).update(vars(moved))
+        return moved

@@ -14,31 +14,33 @@ def reconfigure(site: Site, config: SiteConfig) -> None:
     old = site.config
     site.link(config)
     regridded = _intervals(old) != _intervals(config)
-    for source in site.inputs.values():
+    for name, source in site.context.inputs.items():
         source.observed.keep = config.history
         if regridded:
-            source.regrid(old.grid, config.grid)
+            site.context.inputs[name] = source.regridded(old.grid, config.grid)
     for series in site.series.values():
-        series.history.keep = config.history
+        series.learner.history.keep = config.history
         if regridded:
-            series.history = series.history.regridded(old.grid, config.grid)
+            series.learner.history = series.learner.history.regridded(old.grid, config.grid)
 
     adopted = _swap_roles(site)
     for name, series in site.series.items():
+        learner = series.learner
+        inputs = site.context.sources(name, config.kind(name))
         if regridded or name in adopted:
             _restart(series)
-        elif _model(old, name) != _model(config, name) or series.setup.inputs != site.sources(name):
-            series.rebuild(series.position)
-            series.readings.screen = Screen(series.setup)
+        elif _model(old, name) != _model(config, name) or learner.setup.inputs != inputs:
+            learner.rebuild(learner.position)
+            series.readings.screen = Screen(learner.setup)
             series.score_afresh()
         elif old.quantiles != config.quantiles:
-            model, failed = series.model, series.failed_at is not None
-            series.rebuild(series.position)  # Only for a calibration of the new levels.
-            series.learner.model = series.model if failed else model
+            model, failed = learner.model, learner.failed_at is not None
+            learner.rebuild(learner.position)  # Only for a calibration of the new levels.
+            learner.model = learner.model if failed else model
             series.score_afresh()
-        series.targets.reconfigure(series)
+        series.reconciler.reconfigure(learner)
     if old.bids != config.bids or old.timezone != config.timezone:
-        site.gates.schedule(site)
+        site.gates.schedule(config, site.series)
 
 
 def _intervals(config: SiteConfig) -> tuple[object, ...]:
@@ -52,29 +54,31 @@ def _model(config: SiteConfig, series: str) -> tuple[object, ...]:
 
 def _swap_roles(site: Site) -> set[str]:
     """Move history between series and inputs that have changed roles. Returns the new series."""
-    config = site.config
+    config, inputs = site.config, site.context.inputs
     for name in sorted(site.series.keys() - config.series.keys()):
-        source = site.inputs[name] = Input(config.grid.step, config.history)
-        source.observed = site.series.pop(name).history
+        source = inputs[name] = Input(config.grid.step, config.history)
+        source.observed = site.series.pop(name).learner.history
         source.last_observed = max(_held(source.observed), default=None)
-    histories = {name: site.inputs.pop(name).observed for name in config.series if name in site.inputs}
-    for name, source in list(site.inputs.items()):
+    histories = {name: inputs.pop(name).observed for name in config.series if name in inputs}
+    for name, source in list(inputs.items()):
         if (config.inputs is not None and name not in config.inputs) or not source.has_values:
-            del site.inputs[name]
+            del inputs[name]
     for name, history in histories.items():
-        site.series[name] = Series(site, name)
-        site.series[name].history = history
+        site.series[name] = Series(site.context, name)
+        site.series[name].learner.history = history
     for series, kind, subject in list(site.alerts.active):
-        if series not in site.series and (series not in site.inputs or kind != "silent_feed"):
-            site.alerts.set(series, kind, False, site.clock, f"{series} is no longer forecast.", subject)
+        if series not in site.series and (series not in inputs or kind != "silent_feed"):
+            site.alerts.set(
+                series, kind, False, site.context.clock, f"{series} is no longer forecast.", subject
+            )
     return set(histories)
 
 
 def _restart(series: Series) -> None:
-    held = _held(series.history)
+    held = _held(series.learner.history)
     series.start(min(held, default=0))
     if held:
-        series.rebuild(held[-1] + 1)
+        series.learner.rebuild(held[-1] + 1)
         series.readings.last = held[-1]
 
 

@@ -16,6 +16,11 @@ OWN_DEVIATIONS = 6.0  # this many of the model's own standard deviations, which 
 SHARE_OF_LEVEL = 0.25  # and this share of the series' level.
 
 
+def memory(step: int) -> int:
+    """How many readings it takes to know a series' habits."""
+    return max(2 * FEWEST_READINGS, WEEK // step)
+
+
 class Verdict(Enum):
     GOOD = auto()
     SPIKE = auto()
@@ -26,13 +31,18 @@ class Verdict(Enum):
 class Screen(Stateful):
     """Judges each reading by the forecast for it and by the series' own habits. Price spikes are real."""
 
+    __slots__ = (
+        "count", "last", "learning_spell", "level", "longest_spike", "longest_stuck", "memory", "repeats",
+        "shortest_stuck", "spikes", "spikes_are_real", "usual_repeats", "variance", "warm_up",
+    )  # fmt: skip
+
     def __init__(self, setup: Setup) -> None:
         def steps(seconds: int, fewest: int) -> int:
             return max(fewest, seconds // setup.step)
 
         self.spikes_are_real = setup.kind == "price"
         self.warm_up = steps(DAY, FEWEST_READINGS)
-        self.memory = steps(WEEK, 2 * FEWEST_READINGS)
+        self.memory = memory(setup.step)
         self.longest_spike = steps(2 * HOUR, 2)
         self.shortest_stuck = steps(12 * HOUR if self.spikes_are_real else 0, 2)
         self.longest_stuck = steps(3 * DAY, 7)

@@ -14,10 +14,15 @@ SLACK = 1024  # Room left at the end, so that most writes move nothing.
 class Track(Stateful):
     """The values of at least the latest `keep` intervals up to the last one written; NaN elsewhere."""
 
+    __slots__ = ("data", "first", "keep")
+
     def __init__(self, keep: int) -> None:
         self.keep = keep
         self.first = 0  # The interval of `data[0]`.
         self.data: Floats = np.empty(0)
+
+    def clear(self) -> None:
+        self.data = np.empty(0)
 
     def get(self, index: int) -> float:
         offset = index - self.first

@@ -13,6 +13,8 @@ _decoder = msgspec.msgpack.Decoder(Reading | Target)
 
 
 class Waiting(Stateful):
+    __slots__ = ("arrivals", "held", "queue", "size")
+
     def __init__(self) -> None:
         self.queue: list[tuple[int, int, bytes]] = []  # A heap, by issue time and then by arrival.
         self.held: dict[bytes, None] = {}
@@ -34,8 +36,11 @@ class Waiting(Stateful):
         self.size += len(packed)
         return True
 
+    def is_due(self, now: int) -> bool:
+        return bool(self.queue) and self.queue[0][0] <= now
+
     def pop(self) -> Reading | Target:
-        """The earliest record, whose issue time is `queue[0][0]`."""
+        """The record that was issued first."""
         packed = heapq.heappop(self.queue)[2]
         del self.held[packed]
         self.size -= len(packed)

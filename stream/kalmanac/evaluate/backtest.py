@@ -99,11 +99,11 @@ def _fan(site: Site, name: str, origin: int, horizon: int) -> Floats:
     if series is None or not series.ready:
         time = stamp(site.config.grid.start(origin))
         raise KalmanacError(f"no value of {name!r} is known by {time}. Pass a later --from.")
-    if series.published and series.published[0] == origin and horizon <= series.setup.horizon:
+    if series.published and series.published[0] == origin and horizon <= series.learner.setup.horizon:
         return series.published[1][:, :horizon]
     site.release(site.config.grid.start(origin))
     skipped = origin - series.position
-    return series.path(skipped + horizon)[:, skipped:]
+    return series.path(skipped + horizon)[0][:, skipped:]
 
 
 def _only_what_matters(config: SiteConfig, series: str) -> SiteConfig:

@@ -31,7 +31,7 @@ def fan(series: Series, forecast: Forecast) -> Figure:
     traces = [
         *charts.bands(x[past:], forecast.quantiles),
         charts.line("Forecast", x[past:], forecast.mean, charts.FORECAST),
-        charts.line("Actual", x[:past], series.history.span(origin - past, past), charts.ACTUAL),
+        charts.line("Actual", x[:past], series.past(origin - past, past), charts.ACTUAL),
     ]
     return charts.figure(traces, axis, shapes=[charts.rule(x[past])])
 
@@ -64,7 +64,7 @@ class OutlookChart:
         self.stop = self.origin + self.path.shape[1]
         starts = [grid.index(int(target.start.timestamp())) for target in self.targets]
         first = min([self.origin - max(FEWEST_PAST, self.path.shape[1] // 3), *starts])
-        self.first = max(first, self.origin - series.history.keep)
+        self.first = max(first, self.origin - series.learner.history.keep)
         self.by_day = grid.step < DAY and (self.stop - self.first) * grid.step > LONGEST_IN_DETAIL
 
     def figure(self) -> Figure:
@@ -75,7 +75,7 @@ class OutlookChart:
             return np.asarray(np.add.reduceat(values, np.array(edges[:-1]) - first) / np.diff(edges))
 
         # Today is part readings and part path.
-        actual = self.series.history.span(first, count)
+        actual = self.series.past(first, count)
         ahead = np.arange(first, first + count) >= self.origin
         today = int(np.searchsorted(edges[1:], self.origin, side="right"))
         rows = (np.where(ahead, window(row, first - self.origin, count), actual) for row in self.path)

@@ -10,7 +10,7 @@ from kalmanac.engine.site import Site
 from kalmanac.errors import KalmanacError, nearest
 from kalmanac.grid import stamp
 from kalmanac.monitor.overview import in_order
-from kalmanac.records import Alert, Bid, Forecast, Outlook, Path
+from kalmanac.records import Alert, Bid, Forecast, Outlook, Trajectory
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -24,7 +24,7 @@ def forecast(site: Site, series: str | None = None) -> Forecast:
 
 def outlook(site: Site, series: str | None = None) -> list[Outlook]:
     chosen = _series(site, series)
-    if not (pieces := chosen.targets.outlook(chosen)):
+    if not (pieces := chosen.outlook()):
         raise KalmanacError(f"{chosen.name!r} has no outlook. Send a target.")
     return pieces
 
@@ -63,7 +63,7 @@ def _series(site: Site, name: str | None) -> Series:
     return site.series[name]
 
 
-def path_csv(pieces: Sequence[Path]) -> str:
+def path_csv(pieces: Sequence[Trajectory]) -> str:
     first = pieces[0]
     rows = (
         (piece.site, piece.series, first.origin, time, *numbers, " ".join(piece.flags))
@@ -106,7 +106,7 @@ def alerts_csv(alerts: Iterable[Alert]) -> str:
     return _csv(header, ([getattr(alert, field) for field in header] for alert in alerts))
 
 
-def _times(path: Path) -> list[datetime]:
+def _times(path: Trajectory) -> list[datetime]:
     return path.times or [path.origin + timedelta(0, lead * path.step) for lead in range(len(path.mean))]
 
 

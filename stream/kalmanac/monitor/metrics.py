@@ -80,7 +80,7 @@ class SiteCollector(Collector):
                     labels = [site.name, name, spell_duration(lead * grid.step)]
                     errors.add_metric(labels, error)
                     coverage.add_metric(labels, covered)
-                for spec, (weight, _) in series.model.members().items():
+                for spec, (weight, _) in series.learner.model.members().items():
                     weights.add_metric([site.name, name, spec], weight)
             for name, kind in sorted({(alert.series, alert.kind) for alert in site.alerts.firing()}):
                 alerts.add_metric([site.name, name, kind], 1)

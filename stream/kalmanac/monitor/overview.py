@@ -47,7 +47,7 @@ def summarise(site: Site) -> Summary:
     firing = site.alerts.firing()
     flags = sorted({flag for one in series if one.published for flag in one.published[2]})
     states = {severity(alert) for alert in firing} | {"warning" if "stale" in flags else "ok"}
-    last = series[0].last_reading if series else None
+    last = series[0].readings.last if series else None
     return Summary(
         site=site.name,
         description=site.config.description,
@@ -80,15 +80,15 @@ def in_order(site: Site) -> list[Series]:
 
 def last_readings(site: Site) -> dict[str, int]:
     """The newest interval with a reading, of each series and input that has one."""
-    newest = {series.name: series.last_reading for series in in_order(site)}
-    newest |= {name: source.last_observed for name, source in site.inputs.items()}
+    newest = {series.name: series.readings.last for series in in_order(site)}
+    newest |= {name: source.last_observed for name, source in site.context.inputs.items()}
     return {name: index for name, index in newest.items() if index is not None}
 
 
 def _relative_error(series: Series) -> float | None:
     """The mean absolute error over the mean absolute value, which unlike MAPE survives a zero."""
     scores, memory = series.scores.by_lead(), series.scores.memory
-    values = series.history.span(series.position - memory, memory)
+    values = series.past(series.position - memory, memory)
     total = float(np.nansum(np.abs(values)))
     if not scores or not total:
         return None

@@ -11,6 +11,7 @@ from kalmanac.engine.series import Series
 from kalmanac.engine.site import Site
 from kalmanac.monitor import figures, latest, markup
 from kalmanac.monitor.overview import Summary, each_site, in_order, severity, summarise, worst_first
+from kalmanac.records import Forecast
 
 MOST_LISTED = 200  # Sites. The rest are better off than these, and the search finds them.
 
@@ -63,21 +64,21 @@ def panel(site: Site, anchor: str | None = None) -> str:
         grid=site.config.grid,
         summary=summarise(site),
         severity=severity,
-        cards=[_card(series) for series in in_order(site) if series.published],
+        cards=[_card(series, forecast) for series in in_order(site) if (forecast := series.latest())],
         gates=[(*key, closes, made.get(key)) for key, closes in site.gates.closes.items()],
         feeds=_feeds(site),
         alerts=latest.alerts(site),
     )
 
 
-def _card(series: Series) -> dict[str, object]:
-    forecast, pieces = latest.forecast(series.site, series.name), series.targets.outlook(series)
+def _card(series: Series, forecast: Forecast) -> dict[str, object]:
+    pieces = series.outlook()
     origin = series.grid.index(int(forecast.origin.timestamp()))
     return {
         "series": series,
         "forecast": forecast,
         "fan": figures.fan(series, forecast),
-        "last": (_last_value(series), series.grid.start(series.last_reading or 0)),
+        "last": (_last_value(series), series.grid.start(series.readings.last or 0)),
         "peak": (forecast.mean.max(), series.grid.start(origin + int(forecast.mean.argmax()))),
         "low": (forecast.mean.min(), series.grid.start(origin + int(forecast.mean.argmin()))),
         "outlook": figures.OutlookChart(series, pieces) if pieces else None,
@@ -92,8 +93,8 @@ def _feeds(site: Site) -> list[Feed]:
         faults = [kind for kind in ("silent_feed", "stuck_feed") if site.alerts.is_firing(name, kind)]
         return Feed(name, value, read, known, faults)
 
-    feeds = [feed(series.name, _last_value(series), series.last_reading) for series in in_order(site)]
-    for name, source in sorted(site.inputs.items()):
+    feeds = [feed(series.name, _last_value(series), series.readings.last) for series in in_order(site)]
+    for name, source in sorted(site.context.inputs.items()):
         last = source.last_observed
         feeds.append(
             feed(name, None if last is None else source.observed.get(last), last, source.last_expected)
@@ -103,5 +104,5 @@ def _feeds(site: Site) -> list[Feed]:
 
 def _last_value(series: Series) -> float | None:
     """As it was sent, believed or not."""
-    last = series.last_reading
-    return None if last is None else series.readings.suspects.get(last, series.history.get(last))
+    last = series.readings.last
+    return None if last is None else series.readings.suspects.get(last, series.learner.history.get(last))

@@ -63,7 +63,7 @@ def test_a_target_is_not_used_before_it_is_issued(make_desk):
 
 def test_targets_and_sources_are_bounded(make_desk):
     desk = make_desk(learnt=1)
-    desk.series.targets.burst = MAX_TARGETS  # No outlooks, which would only slow the test.
+    desk.series.reconciler.burst = MAX_TARGETS  # No outlooks, which would only slow the test.
     for lead in range(1, MAX_TARGETS):
         assert desk.send(lead, lead + 1, 400.0, 50.0, source=str(lead % MAX_SOURCES)) == []
     assert "sources have live targets" in desk.send(1, 3, 800.0, source="one more")[0].reason

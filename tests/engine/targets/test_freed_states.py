@@ -31,9 +31,9 @@ def test_two_cycles_of_end_points_and_sums_are_met_by_the_models_own_dynamics(
     )
     assert desk.forecast().mean == pytest.approx(desk.path()[:14])
 
-    transition, design = desk.series.model.dynamics()
+    transition, design = desk.series.learner.model.dynamics()
     response = np.array([design @ np.linalg.matrix_power(transition, lead) for lead in range(51)])
-    shift = desk.path()[:51] - desk.series.predict(51)[0].mean
+    shift = desk.path()[:51] - desk.series.learner.predict(51)[0].mean
     assert np.abs(shift).max() > 10
     assert response @ np.linalg.lstsq(response, shift)[0] == pytest.approx(shift, abs=1e-4)
 
@@ -41,9 +41,9 @@ def test_two_cycles_of_end_points_and_sums_are_met_by_the_models_own_dynamics(
 def test_the_limits_are_wider_than_those_of_conditioning(make_desk):
     desk = weekly(make_desk, "structural:harmonics=2:retrain=0")
     desk.send(200, 252, 1.05 * desk.truth(200, 252))
-    freed = desk.series.path(52)
+    freed = desk.series.path(52)[0]
     reconfigure(desk.site, amend(desk.site.config, reconcile={}))
-    conditioned = desk.series.path(52)
+    conditioned = desk.series.path(52)[0]
     assert not np.allclose(freed[0], conditioned[0])
     assert (freed[-1] - freed[1] >= conditioned[-1] - conditioned[1]).all()
 

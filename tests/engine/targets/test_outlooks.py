@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from kalmanac.engine.reconfigure import reconfigure
-from kalmanac.engine.targets import BURST
 from kalmanac.engine.targets.book import MAX_TARGETS
+from kalmanac.engine.targets.reconciler import BURST
 from kalmanac.feed import amend
 from kalmanac.records import Outlook, Reading, encode
 from kalmanac_models.forecasters.naive import Naive
@@ -31,12 +31,12 @@ def test_exact_nested_targets_of_every_kind_hold_to_rounding(desk):
     assert [(result.after, result.weight) for result in desk.results()] == [
         pytest.approx((value, 1), rel=1e-10) for value in (month, week / 168, 1100)
     ]
-    assert desk.results()[0].before == pytest.approx(desk.series.predict(30 * DAY)[0].mean.sum() / 2)
+    assert desk.results()[0].before == pytest.approx(desk.series.learner.predict(30 * DAY)[0].mean.sum() / 2)
     assert not desk.alerts()
 
 
 def test_a_doubtful_target_is_met_in_proportion_to_its_weight_and_narrows_the_fan(desk):
-    prior = desk.series.predict(WEEK)[1]
+    prior = desk.series.learner.predict(WEEK)[1]
     desk.send(desk.now, desk.now + WEEK, 1.05 * prior[0].sum() / 2, sd=0.03 * prior[0].sum() / 2)
     [result], [piece] = desk.results(), desk.outlook()
     assert 0.1 < result.weight < 0.9
@@ -55,7 +55,7 @@ def test_the_forecast_the_outlook_and_the_path_agree(desk):
     assert forecast.origin == piece.origin
     assert forecast.mean == pytest.approx(piece.mean[:96], rel=1e-9)
     assert forecast.quantiles["0.05"] == pytest.approx(piece.quantiles["0.05"][:96], rel=1e-9)
-    assert desk.series.path(1000)[0] == pytest.approx(desk.path()[:1000], rel=1e-12)
+    assert desk.series.path(1000)[0][0] == pytest.approx(desk.path()[:1000], rel=1e-12)
 
 
 def test_what_is_delivered_counts_toward_a_target_at_every_reading(desk):
@@ -73,7 +73,7 @@ def test_a_period_longer_than_stored_history_is_still_counted_whole(make_desk):
     first = desk.now
     desk.send(first, first + 3 * WEEK, desk.truth(first, first + 3 * WEEK))
     desk.read(2 * WEEK + 1)
-    to_come = desk.series.path(WEEK - 1)[0].sum() / 2
+    to_come = desk.series.path(WEEK - 1)[0][0].sum() / 2
     assert to_come == pytest.approx(desk.truth(desk.now, first + 3 * WEEK), rel=1e-9)
 
 
@@ -112,7 +112,7 @@ def test_outlooks_come_on_their_period_until_the_last_target_expires(make_desk):
     desk.read(2 * WEEK)
     origins = [output.issued for output in desk.outputs if isinstance(output, Outlook)]
     assert origins == [desk.time(first + lead) for lead in (0, 1, 97, 193, 289)]
-    assert desk.series.targets.outlook(desk.series) == []
+    assert desk.series.outlook() == []
 
 
 def test_ids_are_the_same_on_replay_and_new_for_every_revision(make_desk):
@@ -163,7 +163,7 @@ def test_showing_the_outlook_changes_nothing(make_desk):
     desk.send(desk.now, desk.now + WEEK, 1.02 * desk.truth(desk.now, desk.now + WEEK))
     desk.read()
     before = state(desk)
-    assert encode(desk.series.targets.outlook(desk.series)) == encode(desk.outlook())
+    assert encode(desk.series.outlook()) == encode(desk.outlook())
     assert state(desk) == before
 
 
@@ -190,7 +190,7 @@ def test_targets_outlive_a_change_of_step(desk):
     desk.read(2)
     reconfigure(desk.site, amend(desk.site.config, step="1h"))
     delivered = desk.truth(desk.now - DAY - 2, desk.now)
-    assert delivered + desk.series.path(167)[0].sum() == pytest.approx(total)
+    assert delivered + desk.series.path(167)[0][0].sum() == pytest.approx(total)
 
 
 def test_a_new_weather_forecast_renews_the_path_beyond_the_horizon(desk):
@@ -201,7 +201,7 @@ def test_a_new_weather_forecast_renews_the_path_beyond_the_horizon(desk):
     expect(2 * DAY)
     desk.send(desk.now, desk.now + WEEK, 1.04 * desk.truth(desk.now, desk.now + WEEK))
     desk.read(10)
-    assert desk.forecast().mean != pytest.approx(desk.series.path(WEEK)[0, :96], rel=1e-9)
+    assert desk.forecast().mean != pytest.approx(desk.series.path(WEEK)[0][0, :96], rel=1e-9)
     expect(3 * DAY)
     assert [type(output) for output in desk.read()] == [type(desk.forecast())]
-    assert desk.forecast().mean == pytest.approx(desk.series.path(WEEK)[0, :96], rel=1e-9)
+    assert desk.forecast().mean == pytest.approx(desk.series.path(WEEK)[0][0, :96], rel=1e-9)

@@ -13,7 +13,7 @@ START = datetime(2018, 1, 1, tzinfo=UTC)
 def test_a_site_makes_the_commands_targets_from_more_years_than_it_stores(make_desk):
     settings = {"own_targets": {"demand": {"ahead": 2}}}
     desk = make_desk(days=1600, step="1w", start=START, learnt=220, history=100, reconcile=settings)
-    first = desk.series.first
+    first = desk.series.learner.first
     pasts = {"demand": lambda index, count: window(desk.demand, index - first, count)}
     subject = Subject("desk", "demand", desk.site.config, OwnTargetSettings(ahead=2), pasts)
     expected = sorted(from_history(subject, first, first + 220), key=lambda target: target.start)

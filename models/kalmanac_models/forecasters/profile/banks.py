@@ -30,6 +30,8 @@ Three = tuple[Singles, ...]
 class Banks(Stateful):
     """Each bank reads the start of a row of `Design`, as far as it has weights."""
 
+    __slots__ = ("covariances", "drifts", "owed", "weights")
+
     def __init__(self, design: Design, slots: int, kind: str) -> None:
         inputs = slice(DAY_TERMS, design.inputs_end)
         names = inputs.stop + SPECIAL_TERMS

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from kalmanac_models.arrays import Floats, Ints, kernel
+from kalmanac_models.durations import DAY
 from kalmanac_models.features.calendar import MINUTE
 from kalmanac_models.forecaster import Setup
 from kalmanac_models.forecasters.profile.banks import SLOW
@@ -25,7 +26,6 @@ from kalmanac_models.forecasters.profile.terms import (
 )
 from kalmanac_models.state import Stateful
 
-DAY = 86400
 GROWTH = 1.4  # Each span ends this many times as far ahead as it starts.
 BLOCKS, FIRST_BLOCKS = 8, 48  # Of the day. The first lead has finer ones, as it has the most trials.
 # Errors far ahead overlap, so trials thin out past the first leads, but not below so many a day for a span.
@@ -64,6 +64,11 @@ def _edges(horizon: int, slots: int) -> list[int]:
 
 
 class Correction(Stateful):
+    __slots__ = (
+        "clock", "covariances", "cursor", "days", "due", "growth", "largest_skew", "local",
+        "local_covariances", "notes", "places", "spans", "taken", "trials", "weights",
+    )  # fmt: skip
+
     def __init__(self, setup: Setup, slots: int) -> None:
         self.days = setup.step / DAY
         self.largest_skew, self.growth = LARGEST_SKEW[setup.kind], WANDER[setup.kind]

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from kalmanac_models.arrays import Floats, Ints, kernel
+from kalmanac_models.durations import DAY, HOUR
 from kalmanac_models.features import calendar as column
 from kalmanac_models.forecaster import Setup
 from kalmanac_models.forecasters.profile.regressions import Singles
 from kalmanac_models.state import Stateful
 
-HOUR, DAY = 3600, 86400
 HARMONICS = 8  # Of the year. The high ones place dusk, which passes a slot within weeks.
 NAMES = 10  # The first so many public holidays each have a term of their own.
 
@@ -33,6 +33,8 @@ FARTHEST = 4.0  # In spreads: a wild input counts as no more than this.
 
 class Design(Stateful):
     """Turns calendar rows and filled inputs into rows of regressors."""
+
+    __slots__ = ("days", "inputs_end", "names", "rates", "size", "smoothed", "standards", "thermal")
 
     def __init__(self, setup: Setup) -> None:
         self.days = setup.step / DAY

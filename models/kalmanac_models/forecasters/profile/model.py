@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from kalmanac_models.arrays import Floats
+from kalmanac_models.durations import DAY
 from kalmanac_models.features.calendar import HOLIDAY, MINUTE, WEEKEND
 from kalmanac_models.features.weather import Weather
 from kalmanac_models.forecaster import Forecaster, Known, Prediction, Setup
@@ -15,7 +16,6 @@ from kalmanac_models.forecasters.profile.recent import Recent
 from kalmanac_models.forecasters.profile.regressions import Singles
 from kalmanac_models.forecasters.profile.transform import Transform
 
-DAY = 86400
 HUBER = {"demand": 5.0, "price": 1.2}  # In sizes of error: past this, the banks count an error for less.
 HASTE, HASTE_DAYS = 30.0, 5.0  # When hastened, the slower banks drift this much faster, for about so long.
 CLEAR = 0.5  # A series that is this far up the scale all week is well above zero.
@@ -35,6 +35,11 @@ class Profile(Forecaster):
     >>> model.forecast(days).mean.round()
     array([120., 120.])
     """
+
+    __slots__ = (
+        "banks", "checkpoint", "correction", "count", "design", "first_day", "haste", "last", "off", "recent",
+        "rows", "setup", "transform", "warmed", "weather",
+    )  # fmt: skip
 
     def __init__(self, setup: Setup) -> None:
         slots = max(1, DAY // setup.step)

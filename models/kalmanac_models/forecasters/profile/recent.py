@@ -25,6 +25,8 @@ FIRST_SIZE, LEAST_SIZE = 0.05, 1e-4
 class Recent(Stateful):
     """`lags` is a ring: column `now - age` is the interval `age` steps before the last one learnt."""
 
+    __slots__ = ("lags", "levels", "now", "rates", "slots")
+
     def __init__(self, days: float, slots: int) -> None:
         self.slots = slots
         self.lags = np.zeros((SPREAD + 1, 7 * slots + 1))

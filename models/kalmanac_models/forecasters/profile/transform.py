@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from kalmanac_models.arrays import Floats, kernel
+from kalmanac_models.durations import DAY
 from kalmanac_models.forecaster import Prediction, Setup
 from kalmanac_models.state import Stateful
 
-DAY = 86400
 MEMORY_DAYS = {"demand": 365.0, "price": 60.0}
 WIDTH = 0.5  # Of the straight part, as a share of the usual size of a value.
 SPREADS = 2.5  # Demand that swings widely is additive: the straight part is at least so many swings wide.
@@ -27,6 +27,8 @@ class Transform(Stateful):
     Demand is centred on zero, so that effects multiply at ordinary levels and net load may still cross
     zero. Price is centred on its usual level, so that spikes in either direction are tamed.
     """
+
+    __slots__ = ("centre", "centred", "days", "middle", "odd", "rate", "size", "spread", "width")
 
     def __init__(self, setup: Setup, first: Floats) -> None:
         self.days = setup.step / DAY

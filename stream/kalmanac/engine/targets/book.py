@@ -1,21 +1,18 @@
 """The targets of one series that have yet to expire, and the record of their sources."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from kalmanac import limits
 from kalmanac.engine import checks
+from kalmanac.engine.learner import Learner
 from kalmanac.engine.targets.tally import Tally
 from kalmanac.errors import RecordError
 from kalmanac.grid import MONTH, WEEK, Grid, spell_duration, stamp
 from kalmanac.records import Target
 from kalmanac_models.reconcile.trust import Trust
 from kalmanac_models.state import Stateful
-
-if TYPE_CHECKING:
-    from kalmanac.engine.series import Series
 
 MAX_TARGETS = 512  # A year of days with the months and the year, or ten years of months from four sources.
 MAX_SOURCES = 32
@@ -69,12 +66,12 @@ class Book(Stateful):
         self.sources: dict[str, dict[str, Trust]] = {}  # By name, the least recently heard first; by kind.
         self.settled: int | None = None  # The latest issue time among the targets that have expired.
 
-    def put(self, target: Target, series: "Series") -> Entry | None:
+    def put(self, target: Target, learner: Learner) -> Entry | None:
         """Enter a target in place of its earlier issue. None means that it told nothing new."""
-        grid = series.grid
-        issued = checks.seconds(target.issued, grid) if target.issued else series.site.clock
+        grid = learner.grid
+        issued = checks.seconds(target.issued, grid) if target.issued else learner.context.clock
         entry = Entry(target.source, target.kind, target.value, target.sd, issued, _period(target, grid))
-        now = grid.start(series.position) if series.ready else None
+        now = grid.start(learner.position) if learner.ready else None
         if now is not None and entry.tally.end <= now:
             if self.settled is not None and (target.issued is None or issued <= self.settled):
                 return None  # As when a file is read again.
@@ -111,21 +108,21 @@ class Book(Stateful):
             del self.sources[idle[0]]
         self.sources[source] = self.sources.pop(source, {})
 
-    def settle(self, series: "Series") -> list[Entry]:
+    def settle(self, learner: Learner) -> list[Entry]:
         """Take out the targets whose periods have ended, and judge their sources by them."""
-        grid, position = series.grid, series.position
+        grid, position = learner.grid, learner.position
         ended = [entry for entry in self.entries.values() if entry.tally.end <= grid.start(position)]
         for entry in ended:
             del self.entries[entry.key]
             self.settled = entry.issued if self.settled is None else max(self.settled, entry.issued)
-            amount, hours = entry.tally.read(series.past, grid, position)
+            amount, hours = entry.tally.read(learner.history.span, grid, position)
             if hours >= LEAST_KNOWN * entry.tally.hours and entry.heading and not entry.implausible:
-                size, (promised, sd) = entry.size(level(series)), entry.promise
-                claim = series.config.reconcile.default_sd if sd is None else sd / size
+                size, (promised, sd) = entry.size(level(learner)), entry.promise
+                claim = learner.config.reconcile.default_sd if sd is None else sd / size
                 trust = self.sources[entry.source].setdefault(entry.kind, Trust())
                 trust.learn((promised - amount * entry.tally.hours / hours) / size, claim)
         for entry in self.entries.values():
-            entry.tally.bank(series.past, grid, position - series.history.keep // 2)
+            entry.tally.bank(learner.history.span, grid, position - learner.history.keep // 2)
         return ended
 
     def believe(self, entry: Entry, size: float, default_sd: float) -> tuple[float, float]:
@@ -143,10 +140,10 @@ def reach(grid: Grid) -> int:
     return min(MAX_REACH, MAX_LEADS * grid.step)
 
 
-def level(series: "Series") -> float:
+def level(learner: Learner) -> float:
     """How large the series' values have been in the last four weeks."""
-    count = max(4, series.steps(4 * WEEK))
-    values = np.abs(series.past(series.position - count, count))
+    count = max(4, learner.steps(4 * WEEK))
+    values = np.abs(learner.history.span(learner.position - count, count))
     return float(np.nansum(values) / max(1, np.isfinite(values).sum()))
 
 

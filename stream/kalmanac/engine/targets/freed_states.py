@@ -1,10 +1,9 @@
 """The papers' method in the engine: the same targets, met by freeing states of the model."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from msgspec.structs import asdict
 
+from kalmanac.engine.learner import Learner
 from kalmanac.engine.targets.run import Run
 from kalmanac_models import specs
 from kalmanac_models.arrays import Floats
@@ -12,9 +11,6 @@ from kalmanac_models.forecaster import Forecaster, Known
 from kalmanac_models.forecasters.scheduled import Scheduled
 from kalmanac_models.reconcile.least_squares import Recipe, choose, gain, responses
 from kalmanac_models.state import Stateful
-
-if TYPE_CHECKING:
-    from kalmanac.engine.series import Series
 
 TRIALS = 40  # Past origins on which recipes are compared.
 # States that can barely tell two targets apart meet both only by swinging wildly in between.
@@ -30,18 +26,18 @@ class FreedStates(Stateful):
         self.targets = 0
         self.expires = 0
 
-    def apply(self, run: Run, series: "Series", keep: bool) -> None:
+    def apply(self, run: Run, learner: Learner, keep: bool) -> None:
         """Give a run this method's shift. A newly chosen recipe is stored only with `keep`."""
-        dynamics = _dynamics(series.model)
+        dynamics = _dynamics(learner.model)
         if dynamics is None or not run.heeded.any():
             run.flags += [] if dynamics else [FLAG]
             return
         response, spans = responses(*dynamics, len(run.mean)), run.spans[run.heeded]
         recipe = self.recipe
         if recipe is None or len(spans) > self.targets or run.first >= self.expires:
-            settings = asdict(series.config.reconcile.least_squares)
+            settings = asdict(learner.config.reconcile.least_squares)
             given = {name: value for name, value in settings.items() if value is not None}
-            errors = _past_errors(series, run.length) if given != settings else np.empty((0, run.length))
+            errors = _past_errors(learner, run.length) if given != settings else np.empty((0, run.length))
             recipe = choose(response[: run.length], spans, errors, given)
             if keep:
                 self.recipe, self.targets, self.expires = recipe, len(spans), run.first + run.length // 2
@@ -56,13 +52,13 @@ class FreedStates(Stateful):
         run.shift, run.variance = shift, run.variance + (shift - run.shift) ** 2
 
 
-def _past_errors(series: "Series", count: int) -> Floats:
+def _past_errors(learner: Learner, count: int) -> Floats:
     """The errors, by origin and lead, of a new model that forecasts `count` leads as it learns history."""
-    first = max(series.first, series.position - series.history.keep)
-    length = series.position - first
-    values, known = series.past(first, length), series.learner.past(first, length)
+    first = max(learner.first, learner.position - learner.history.keep)
+    length = learner.position - first
+    values, known = learner.history.span(first, length), learner.known_past(first, length)
     origins = range(length - count, 0, -max(1, length // TRIALS))
-    model, trained, errors = specs.build(series.config.spec(series.name), series.setup), 0, []
+    model, trained, errors = specs.build(learner.config.spec(learner.name), learner.setup), 0, []
     for origin in range(1, length - count + 1):
         model.learn(values.item(origin - 1), known[origin - 1 : origin])
         # Training is slow, so it comes only when the history has doubled.
