@@ -15,7 +15,7 @@ OLD, NEW = (random.Random(seed).randbytes(5 * PART_BYTES // 2) for seed in (1, 2
 
 def opened(log, partitions=1):
     changelog = Changelog("changelog", partitions)
-    changelog.hold(range(partitions))
+    changelog.hold(dict.fromkeys(range(partitions), len(log)))
     for offset, message in enumerate(log):
         changelog.restore(message.partition, offset, message.key, message.value)
     changelog.take_over()
@@ -68,6 +68,41 @@ def test_a_missing_part_is_an_error_and_no_fresh_start(lost):
         opened(log).load("a")
 
 
+def running_site():
+    writer = opened([])
+    writer.replace("a", OLD)
+    log = sent(writer)
+    changelog = opened(log)
+    changelog.release("a")
+    changelog.append("a", [b"mine"])
+    log += sent(changelog)
+    changelog.written(0, len(log) - 1)
+    changelog.stale()
+    return changelog, log
+
+
+def test_a_running_site_leaves_no_bytes_in_memory_and_stays_through_a_rebalance():
+    changelog, log = running_site()
+    changelog.hold({0: len(log)})
+    assert not any(changelog.held[0].sites["a"].values())
+    assert (changelog.sites(), changelog.stale(), changelog.held[0].offset) == (["a"], set(), len(log) - 1)
+
+
+@pytest.mark.parametrize("arrives_during_recovery", [False, True])
+def test_a_partition_that_another_worker_wrote_to_is_read_again(arrives_during_recovery):
+    changelog, log = running_site()
+    other = opened(log)
+    other.append("a", [b"theirs"])
+    log += sent(other)
+    if arrives_during_recovery:
+        changelog.restore(0, len(log) - 1, log[-1].key, log[-1].value)
+    changelog.hold({0: len(log)})
+    assert (changelog.stale(), changelog.held[0].offset) == ({"a"}, -1)
+    for offset, message in enumerate(log):
+        changelog.restore(0, offset, message.key, message.value)
+    assert changelog.load("a") == (OLD, [b"mine", b"theirs"])
+
+
 def test_state_from_a_later_version_is_refused():
     changelog = opened([])
     changelog.replace("a", b"snapshot")
@@ -81,7 +116,7 @@ def test_after_partitions_are_added_state_can_be_exported_but_not_used():
     changelog = opened([])
     changelog.replace(site, b"snapshot")
     [message], wider = sent(changelog), Changelog("changelog", 2)
-    wider.hold([0, 1])
+    wider.hold({0: 1, 1: 1})
     wider.restore(message.partition, 0, message.key, message.value)
     assert wider.load(site) == (b"snapshot", [])
     with pytest.raises(KalmanacError, match="fewer partitions"):

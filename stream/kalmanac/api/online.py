@@ -5,16 +5,15 @@ import os
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from pathlib import Path
-from tempfile import NamedTemporaryFile
 from typing import Any, Self
 
 import pandas as pd
 
 from kalmanac.api.frames import Frame, fan_frame
 from kalmanac.config import Config, SiteConfig
+from kalmanac.embedded.site_file import read_site, write_site
 from kalmanac.engine.series import Series
 from kalmanac.engine.site import Site
-from kalmanac.engine.snapshots import pack_site, unpack_site
 from kalmanac.errors import KalmanacError
 from kalmanac.feed import amend
 from kalmanac.files.dataset import DEFAULT_SITE
@@ -75,21 +74,13 @@ class Forecaster:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all that has been learnt. An earlier file is replaced whole or not at all."""
         Config(defaults=self._site.config).check_storable()
-        data, path = pack_site(self._site), Path(path)
-        with NamedTemporaryFile(dir=path.parent, prefix=f".{path.name}.", delete=False) as file:
-            try:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-                Path(file.name).replace(path)
-            finally:
-                Path(file.name).unlink(missing_ok=True)
+        write_site(self._site, Path(path))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """A forecaster that goes on exactly where the saved one stopped. The file holds no code."""
         model = cls.__new__(cls)
-        model._site = unpack_site(Path(path).read_bytes(), str(path))
+        model._site = read_site(Path(path))
         return model
 
     @property

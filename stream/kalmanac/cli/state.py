@@ -28,10 +28,10 @@ def inspect_sites(
     config: ConfigFile = None,
 ) -> None:
     """Check stored sites and describe each as a line of JSON."""
-    from kalmanac.engine.snapshots import unpack_site
+    from kalmanac.embedded.site_file import read_site
 
     if file:
-        _describe(unpack_site(file.read_bytes(), str(file)))
+        _describe(read_site(file))
         return
     with _open(folder, kafka, config, write=False) as store:
         for name in store.sites():
@@ -49,7 +49,7 @@ def export_site(
     config: ConfigFile = None,
 ) -> None:
     """Write one site to a file. The service may go on running."""
-    from kalmanac.engine.snapshots import pack_site
+    from kalmanac.embedded.site_file import write_site
 
     with _open(folder, kafka, config, write=False) as store:
         sites = list(store.sites())
@@ -57,10 +57,7 @@ def export_site(
             raise KalmanacError(
                 f"the state has {len(sites)} sites. Pass --site with one of: {', '.join(sites)}."
             )
-        snapshot = pack_site(_load(store, site or sites[0]))
-    partial = file.with_name(f"{file.name}.partial")  # A full disk must not spoil an earlier export.
-    partial.write_bytes(snapshot)
-    partial.replace(file)
+        write_site(_load(store, site or sites[0]), file)
 
 
 @state.command("import")
@@ -72,9 +69,10 @@ def import_sites(
     replace: Annotated[bool, typer.Option("--replace", help="Overwrite sites that are there.")] = False,
 ) -> None:
     """Store exported sites. Stop the service first."""
-    from kalmanac.engine.snapshots import pack_site, unpack_site
+    from kalmanac.embedded.site_file import read_site
+    from kalmanac.engine.snapshots import pack_site
 
-    sites = [unpack_site(file.read_bytes(), str(file)) for file in files]
+    sites = [read_site(file) for file in files]
     with _open(folder, kafka, config, write=True) as store:
         if not replace and (taken := set(store.sites()) & {site.name for site in sites}):
             raise KalmanacError(f"site {taken.pop()!r} is stored already. Pass --replace to overwrite it.")
@@ -121,8 +119,5 @@ def _describe(site: "Site") -> None:
         }
         for name, one in site.series.items()
     }
-    print(
-        encode(
-            {"site": site.name, "series": series, "alerts": site.alerts.firing(), "config": site.config}
-        ).decode()
-    )
+    summary = {"site": site.name, "series": series, "alerts": site.alerts.firing(), "config": site.config}
+    print(encode(summary).decode())

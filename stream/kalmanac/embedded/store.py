@@ -41,9 +41,8 @@ class SqliteStore:
         self._db.executemany("INSERT INTO journal (site, entry) VALUES (?, ?)", [(site, e) for e in entries])
 
     def replace(self, site: str, snapshot: bytes) -> None:
-        self._db.execute(
-            "DELETE FROM progress"
-        )  # It is void after an import. A runner's commit sets it again.
+        # Progress is void after an import. A runner's commit sets it again.
+        self._db.execute("DELETE FROM progress")
         self._db.execute("DELETE FROM journal WHERE site = ?", (site,))
         self._db.execute("REPLACE INTO snapshots VALUES (?, ?)", (site, snapshot))
 

@@ -3,11 +3,14 @@
 Each call to the store is one *write*, cut into parts that fit a message and valid only once it is whole.
 No key is ever used twice, so a worker that has lost its partition without knowing cannot overwrite what
 the new owner wrote. A site is its latest whole snapshot and the journal writes that follow it.
+
+Once a site runs, only its keys are kept in memory. If someone else then writes to its partition, the
+partition is read again from the start at the next rebalance.
 """
 
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -21,6 +24,7 @@ from kalmanac.kafka.topics import home
 PART_BYTES = 900_000  # Under the 1 MB that a broker takes by default.
 # Serials of a partition's new owner start this far beyond any that its last owner can still reach.
 SERIAL_LEAP = 2**32
+RELEASED = b""  # Stands for a part that only the broker still has.
 
 FIRST, SNAPSHOT, JOURNAL = "first", "snapshot", "journal"  # `first`: a snapshot that replaces none.
 
@@ -38,6 +42,7 @@ class Partition:
     sites: dict[str, dict[Key, bytes]] = field(default_factory=dict)
     offset: int = -1  # Every record up to this one is reflected in `sites`.
     serial: int = 0
+    running: bool = False  # Some of its parts are released, so nothing that is read can be added to them.
     unknown: int | None = None  # The offset of a record that made no sense.
 
 
@@ -86,10 +91,14 @@ class Changelog:
 
     # What a driver calls.
 
-    def hold(self, numbers: Iterable[int]) -> None:
-        """Keep these partitions, and forget any others."""
-        before, self.held = self.held, {number: self.held.get(number) or Partition() for number in numbers}
-        self._stale.update(site for number in before.keys() - self.held for site in before[number].sites)
+    def hold(self, ends: Mapping[int, int]) -> None:
+        """Keep these partitions, whose next offsets are given, and forget any others."""
+        before, self.held = self.held, {number: Partition() for number in ends}
+        for number, partition in before.items():
+            if number in ends and not (partition.running and ends[number] > partition.offset + 1):
+                self.held[number] = partition
+            else:
+                self._stale.update(partition.sites)
 
     def holds(self, site: str) -> bool:
         return home(site, self.partitions) in self.held
@@ -97,6 +106,8 @@ class Changelog:
     def restore(self, number: int, offset: int, raw_key: bytes | None, value: bytes | None) -> None:
         """Take in one record that was read from the topic."""
         partition = self.held[number]
+        if partition.running:
+            return  # A former owner's last words. `offset` stays, so the next `hold` notices them.
         partition.offset = offset
         try:
             key = msgspec.json.decode(raw_key or b"", type=Key)
@@ -132,6 +143,12 @@ class Changelog:
                 )
             partition.serial = max(partition.serial + SERIAL_LEAP, time.time_ns())
 
+    def release(self, site: str) -> None:
+        """Free the stored bytes of a site that now lives in memory. It cannot be loaded again."""
+        partition = self.held[home(site, self.partitions)]
+        partition.running = True
+        partition.sites[site] = dict.fromkeys(partition.sites[site], RELEASED)
+
     def stale(self) -> set[str]:
         """The sites that were lost, or changed by someone else, since the last call."""
         stale, self._stale = self._stale, set()
@@ -152,13 +169,12 @@ class Changelog:
         number = home(site, self.partitions)
         partition = self.held[number]
         partition.serial += 1
+        partition.running = True
         starts = range(0, len(data), PART_BYTES)
         for part, start in enumerate(starts):
-            key, value = (
-                Key(site, partition.serial, kind, part, len(starts)),
-                data[start : start + PART_BYTES],
-            )
-            partition.sites.setdefault(site, {})[key] = value
+            key = Key(site, partition.serial, kind, part, len(starts))
+            partition.sites.setdefault(site, {})[key] = RELEASED
+            value = data[start : start + PART_BYTES]
             self._writes.append(Message(self.topic, msgspec.json.encode(key), value, number))
 
     def _damage(self, site: str) -> KalmanacError:

@@ -25,8 +25,10 @@ class SiteTable(faust.Table):  # type: ignore[misc]
 
     async def on_rebalance(self, assigned: set[TopicPartition], *_: object) -> None:
         mine = [TopicPartition(*tp) for tp in assigned if tp.topic == self.changelog.topic]
-        self.changelog.hold(tp.partition for tp in mine)
         self._ends = await self.app.consumer.highwaters(*mine)
+        self.changelog.hold({tp.partition: end for tp, end in self._ends.items()})
+        for tp in mine:  # Faust does this too, unless another rebalance has begun.
+            self.app.tables.recovery.active_offsets[tp] = self.persisted_offset(tp)
 
     def persisted_offset(self, tp: TopicPartition) -> int:
         return self.changelog.held[tp.partition].offset

@@ -19,7 +19,7 @@ def open_store(settings: KafkaSettings, *, write: bool = False) -> Iterator[Chan
     """The changelog as a `Store`. With `write`, what was put into it is sent when the block ends."""
     topic = prepare(settings)[CHANGELOG]
     changelog = Changelog(topic.name, topic.partitions)
-    changelog.hold(range(topic.partitions))
+    changelog.hold(dict.fromkeys(range(topic.partitions), 0))
     if write:
         _refuse_while_working(settings)
     for message in read(settings, topic.name, topic.partitions):

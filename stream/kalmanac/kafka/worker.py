@@ -98,3 +98,4 @@ class Worker:
         if self._keeps_settings and (stored := self.changelog.load(site)):
             self.fleet.config.sites[site] = describe(stored[0], f"site {site!r}")[1]
         self.fleet.recover(site)
+        self.changelog.release(site)
