@@ -58,14 +58,14 @@ def test_each_kind_of_model_carries_on_the_growth(sales, flags):
     assert 5 < third["sd"] / 8760 < 40
 
 
-def test_earlier_issues_know_nothing_of_their_future(sales, tmp_path):
+@pytest.mark.parametrize("flags", [[], ["--model", "structural", "--drivers", "gdp"]])
+def test_earlier_issues_know_nothing_of_their_future(sales, tmp_path, flags):
     cut = tmp_path / "cut.csv"
     cut.write_text("\n".join(sales.read_text().splitlines()[:21]) + "\n")
-    issues = targets(sales, "--from", "2020-01-01")
-    assert sorted({datetime.fromisoformat(target["issued"]).year for target in issues}) == list(
-        range(2020, 2025)
-    )
-    assert issues[:3] == targets(cut)
+    issues = targets(sales, "--from", "2020-01-01", *flags)
+    assert {datetime.fromisoformat(target["issued"]).year for target in issues} == set(range(2020, 2025))
+    assert issues[:3] == targets(cut, *flags)
+    assert issues[-3:] == targets(sales, *flags)
 
 
 def test_a_backtest_takes_the_targets_as_they_are_written(sales, tmp_path):

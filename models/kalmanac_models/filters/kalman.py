@@ -24,9 +24,10 @@ class Run:
 
     @property
     def log_likelihood(self) -> float:
-        return -0.5 * float(
-            np.nansum(np.log(2 * math.pi * self.variances) + self.innovations**2 / self.variances)
-        )
+        """Not finite if the filter broke down on the way."""
+        with np.errstate(all="ignore"):
+            terms = np.log(2 * math.pi * self.variances) + self.innovations**2 / self.variances
+            return -0.5 * float(terms.sum(where=~np.isnan(self.innovations)))
 
 
 class Kalman(Stateful):

@@ -10,6 +10,7 @@ from kalmanac_models.arrays import Floats
 
 LEAST_VARIANCE = 1e-10  # Of a series scaled to unit variance, so that an exact fit divides nothing by zero.
 GRADIENTS = 40  # The search stops soon after this many, which bounds the time that training takes.
+WORST_LOSS = 1e10  # Finite, so that the search can back away from a point where the filter breaks down.
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,12 @@ def maximise(log_likelihood: Callable[[Floats], float], parameters: Sequence[Par
     def values(point: Floats) -> Floats:
         return np.array([parameter.value(at) for parameter, at in zip(parameters, point, strict=True)])
 
+    def loss(point: Floats) -> float:
+        found = -log_likelihood(values(point))
+        return min(found, WORST_LOSS) if math.isfinite(found) else WORST_LOSS
+
     best = minimize(
-        lambda point: -log_likelihood(values(point)),
+        loss,
         [parameter.start for parameter in parameters],
         method="L-BFGS-B",
         bounds=[(parameter.low, parameter.high) for parameter in parameters],

@@ -1,7 +1,8 @@
 """Targets of our own: long-time-scale forecasts of each period's total and end point."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property, partial
 from typing import Literal
@@ -17,13 +18,14 @@ from kalmanac.grid import DEFAULT_ANCHOR, MONTH, WEEK, Grid, moment, parse_durat
 from kalmanac.records import Target, encode
 from kalmanac_models import specs
 from kalmanac_models.arrays import Floats
-from kalmanac_models.forecaster import Known, Setup
+from kalmanac_models.forecaster import Forecaster, Known, Setup
 from kalmanac_models.reconcile import long_scale
 from kalmanac_models.state import Stateful
 
 SOURCE = "kalmanac"
 SEASONS = {"1d": 7, "1w": 52, "1mo": 12, "1q": 4, "1y": 1}
 KEPT_PERIODS = 120
+MOST_LEARNT = 1000  # Models that one `Subject` keeps.
 END = ""  # Among the names of what is tallied, the series' end point.
 
 
@@ -36,6 +38,8 @@ class Subject:
     config: SiteConfig
     settings: OwnTargetSettings
     pasts: Mapping[str, Past]
+    # Models by all that they have learnt. Trials and issues share most of their past, and training is slow.
+    learnt: dict[tuple[int, bytes, bytes], Forecaster] = field(default_factory=dict)
 
     @cached_property
     def periods(self) -> Grid:
@@ -157,17 +161,21 @@ def _by_spec(
     subject: Subject, calendar: Calendar, first: int, values: Floats, drivers: Floats, season: int
 ) -> Floats:
     """Any forecaster, run on the periods' means from period `first` on."""
-    settings, kind = subject.settings, subject.config.kind(subject.series)
-    model = specs.build(
-        settings.model_name, Setup(subject.periods.step, settings.ahead, kind, settings.drivers)
-    )
-    known = Known(calendar.rows(first, len(drivers)), drivers)
-    for period, value in enumerate(values.tolist()):
-        model.learn(value, known[period : period + 1])
-        if wanted := model.wants_history():
-            recent = slice(max(0, period + 1 - wanted), period + 1)
-            model.train(values[recent].copy(), known[recent])
-    return model.forecast(known[len(values) :]).mean
+    settings, learnt = subject.settings, subject.learnt
+    setup = Setup(subject.periods.step, settings.ahead, subject.config.kind(subject.series), settings.drivers)
+    model, known = specs.build(settings.model_name, setup), Known(calendar.rows(first, len(drivers)), drivers)
+    if len(learnt) > MOST_LEARNT:
+        learnt.clear()
+    for stop, value in enumerate(values.tolist(), 1):
+        past = first, values[:stop].tobytes(), drivers[:stop].tobytes()
+        if past not in learnt:
+            learnt[past] = model = deepcopy(model)
+            model.learn(value, known[stop - 1 : stop])
+            if wanted := model.wants_history():
+                recent = slice(max(0, stop - wanted), stop)
+                model.train(values[recent].copy(), known[recent])
+        model = learnt[past]
+    return deepcopy(model).forecast(known[len(values) :]).mean  # A model may keep its answer.
 
 
 def from_history(subject: Subject, first: int, stop: int, since: int | None = None) -> list[Target]:
