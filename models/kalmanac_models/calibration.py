@@ -215,9 +215,8 @@ def _apply(
         for name in range(inputs.shape[1] * (lead < count)):
             foreseen[0, name, knot] = not math.isnan(inputs[lead, name])
             lost = max(lost, foreseen[1, name, knot] - foreseen[0, name, knot])
-        widening = (
-            1 + GAP_WIDENING * state[DOUBT] + LOSS_WIDENING * lost * math.sqrt(min(1.0, (lead + 1) * days))
-        )
+        reach = math.sqrt(min(1.0, (lead + 1) * days))
+        widening = 1 + GAP_WIDENING * state[DOUBT] + LOSS_WIDENING * lost * reach
         mood = 1 + factors[knot, BY_HOURS] * (hours - 1) + factors[knot, BY_DAY] * (day - 1)
         after, previous, width = widening * mood * factors[knot, OVERALL], max(0, knot - 1), 1 / (lead - last)
         if lead < count:

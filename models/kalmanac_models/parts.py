@@ -37,8 +37,10 @@ Lags = Annotated[
     about("Up to 8 lags, of at most 400 steps, at which inputs act, such as 0/1."),
 ]
 Inertia = Annotated[bool, about("true or false: whether inputs are smoothed at a fitted rate.")]
+UpTo200 = Annotated[int, between(1, 200)]
 UpTo12 = Annotated[int, between(0, 12)]
 UpTo2 = Annotated[int, between(0, 2)]
+SeasonalOrder = tuple[UpTo2, UpTo2, UpTo2]
 
 
 class Part(Struct, frozen=True, kw_only=True):
@@ -144,11 +146,7 @@ class Arima(Trained, frozen=True):
     order: Annotated[
         tuple[UpTo12, UpTo2, UpTo12] | None, about("p/d/q, such as 1/1/1, and at most 12/2/12.")
     ] = None
-    seasonal: Annotated[tuple[UpTo2, UpTo2, UpTo2], about("The season's P/D/Q, and at most 2/2/2.")] = (
-        0,
-        1,
-        1,
-    )
+    seasonal: Annotated[SeasonalOrder, about("The season's P/D/Q, and at most 2/2/2.")] = (0, 1, 1)
     period: Annotated[
         Annotated[int, between(1, 100)] | None, about("Steps in the season, up to 100; 1 is none.")
     ] = None
@@ -296,9 +294,8 @@ class Regression(Trained, frozen=True):
         raise NotImplementedError
 
     def untrained(self, setup: Setup) -> "Trainable":
-        return (self.view or View()).apply(
-            setup, self.regressor(), self.filter.adaptation() if self.filter else None
-        )
+        adaptation = self.filter.adaptation() if self.filter else None
+        return (self.view or View()).apply(setup, self.regressor(), adaptation)
 
 
 class Linear(Regression, frozen=True):
@@ -344,9 +341,7 @@ class Rbf(Regression, frozen=True):
     """A radial basis function network, sized by cross-validation."""
 
     name = "rbf"
-    centres: Annotated[Annotated[int, between(1, 200)] | None, about("Basis functions, from 1 to 200.")] = (
-        None
-    )
+    centres: Annotated[UpTo200 | None, about("Basis functions, from 1 to 200.")] = None
     seed: Seed = 0
 
     def regressor(self) -> "Regressor":

@@ -51,7 +51,7 @@ class Feed:
 
     def _replay(self, site: str, table: Table) -> Iterator[Reading]:
         config = self.config.site(site)
-        names = sorted(table.columns, key=lambda name: order.rank(name, site, self.config))
+        names = sorted(table.columns, key=lambda name: order.rank(name, config))
         if config.inputs is not None:
             names = [name for name in names if name in config.series or name in config.inputs]
         issues = self._issues(site, table, [name for name in names if name in self.known])

@@ -210,9 +210,8 @@ _ARRAYS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z
 
 def encode(record: object) -> bytes:
     """One line of JSON."""
-    if isinstance(
-        record, Trajectory
-    ):  # Nearly all numbers, which orjson writes straight from arrays, twice as fast.
+    if isinstance(record, Trajectory):
+        # Nearly all numbers, which orjson writes straight from arrays, twice as fast.
         fields = {name: value for name, value in structs.asdict(record).items() if value is not None}
         return orjson.dumps({"type": record.__struct_config__.tag, **fields}, _builtins, _ARRAYS)
     return _encoder.encode(record)
@@ -243,9 +242,8 @@ def decode(raw: bytes | None, topic: str | None = None, key: bytes | None = None
         raise RecordError(f"the {tag} is not valid: {error}.") from None
     _check_spelling(fields, kind)
     # Some producers write "no time" so. In UTC it may leave the calendar, and could not be journalled.
-    if any(
-        isinstance(value, datetime) and value.year in (MINYEAR, MAXYEAR) for value in structs.astuple(record)
-    ):
+    years = {value.year for value in structs.astuple(record) if isinstance(value, datetime)}
+    if years & {MINYEAR, MAXYEAR}:
         raise RecordError("a time lies at the very edge of the calendar. Send a real one.")
     return record
 

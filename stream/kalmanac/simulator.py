@@ -36,9 +36,7 @@ class Market:
     seed: int = 0
     start: datetime = datetime(2024, 1, 1, tzinfo=UTC)
     step: str = "30min"
-    forecast_error: float | None = (
-        1.5  # The sd of a two-day temperature forecast in °C; None for no forecasts.
-    )
+    forecast_error: float | None = 1.5  # The sd, in °C, of a two-day forecast; None for no forecasts.
     with_targets: bool = True
 
     @cached_property

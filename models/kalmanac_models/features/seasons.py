@@ -69,9 +69,8 @@ def harmonic_orders(periods: Sequence[float], counts: Sequence[int], length: int
     for at, period in enumerate(periods):
         count = counts[at] if at < len(counts) else LATER_HARMONICS if at else FIRST_HARMONICS
         frequencies = {round(order / period, 9): order for order in range(1, min(count, int(period / 2)) + 1)}
-        if NEARLY * period <= length and (
-            new := [frequencies[each] for each in frequencies if each not in taken]
-        ):
+        new = [order for frequency, order in frequencies.items() if frequency not in taken]
+        if new and NEARLY * period <= length:
             orders[period] = new
             taken.update(frequencies)
     return orders

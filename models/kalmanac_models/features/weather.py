@@ -142,9 +142,8 @@ def _learn(
             trial[column, age, 0] = np.nan
             if not math.isnan(error + news):
                 kept = sums[column, _band(age, horizon)]
-                for at, term in enumerate(
-                    (news * news, news * miss, miss * miss, news * error, miss * error)
-                ):
+                terms = news * news, news * miss, miss * miss, news * error, miss * error
+                for at, term in enumerate(terms):
                     kept[at] = TRUST_MEMORY * kept[at] + term
 
         if math.isnan(value):

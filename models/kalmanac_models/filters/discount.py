@@ -55,9 +55,8 @@ class TwoDiscounts(Stateful):
             self.slow_noise.learn(slow_error**2 / variance)
             self.fast_noise.learn(fast_error**2 / (self.departure_variance + variance))
             self.link = (1 - gain) * self.link - gain * self.design  # Equation 19.
-            self.departure += (
-                gain * fast_error + float(self.link @ spread) / variance * slow_error
-            )  # Equation 18.
+            from_slow = float(self.link @ spread) / variance * slow_error
+            self.departure += gain * fast_error + from_slow  # Equation 18.
             self.departure_variance = gain / self.fast
             self.kalman.covariance = _discount(self.kalman.covariance, self.slow)
         self.link = math.sqrt(self.fast / self.slow) * self.link @ self.inverse

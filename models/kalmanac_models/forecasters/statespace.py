@@ -17,9 +17,8 @@ from kalmanac_models.forecasters.scheduled import Trainable
 
 LONGEST_LAG = 100  # A longer season gets harmonics, for a state per step would make training take minutes.
 FIT_WORK = 5e6  # Values times states squared in one pass of the search: about a hundredth of a second.
-LEAST_NOISE = (
-    1e-8  # Well above the rounding of a diffuse start, which would else wreck a series with no noise.
-)
+# Well above the rounding of a diffuse start, which would else wreck a series with no noise.
+LEAST_NOISE = 1e-8
 HASTE = 0.01  # Added to the variance of the first state when the series has changed.
 
 

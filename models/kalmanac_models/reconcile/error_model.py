@@ -82,9 +82,8 @@ class ErrorModel(Stateful):
         relative, weighted = inverse @ slopes, inverse @ errors
         traces = np.trace(relative, axis1=1, axis2=2)
         score = (len(leads) * (slopes @ weighted @ weighted) / (errors @ weighted) - traces) / 2
-        information = (
-            np.einsum("iab,jba->ij", relative, relative) - np.outer(traces, traces) / len(leads)
-        ) / 2
+        products = np.einsum("iab,jba->ij", relative, relative)
+        information = (products - np.outer(traces, traces) / len(leads)) / 2
 
         self.information = FORGETTING * self.information + information
         # What is forgotten of the evidence is made up by the prior.

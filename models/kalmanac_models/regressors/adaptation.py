@@ -37,9 +37,9 @@ class Tracker(Stateful):
         self, how: Adaptation, network: Network, inputs: Floats, targets: Floats, noise: float, memory: int
     ) -> None:
         self.in_output_layer = network.radial or not how.all_weights or len(network.sizes) == 2
-        count = (
-            int(network.sizes[-2]) + 1 if network.radial else len(network.weights) if how.all_weights else 1
-        )
+        count = len(network.weights) if how.all_weights else 1
+        if network.radial:
+            count = int(network.sizes[-2]) + 1
         outputs, jacobian = network.linearise(inputs[-RECENT_ROWS:])
         errors = (targets[-RECENT_ROWS:] - outputs) / math.sqrt(noise)
         ratio = _drift_ratio(errors, slowest=min(memory**-2, FASTEST / 2))

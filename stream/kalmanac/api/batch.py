@@ -89,9 +89,8 @@ def _forecast_site(site: Site, table: Table, target: str | None, dataset: Datase
     )
     index = site.config.grid.index
     for name in known:
-        if (
-            reach := index(int(table.times[last[name]])) - index(int(table.times[last[target]]))
-        ) < site.config.leads:
+        reach = index(int(table.times[last[name]])) - index(int(table.times[last[target]]))
+        if reach < site.config.leads:
             warnings.warn(
                 f"{name!r} is known for only {reach} of the {site.config.leads} steps ahead.", stacklevel=3
             )

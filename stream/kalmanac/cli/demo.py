@@ -92,9 +92,8 @@ def _show(scorecard: "Scorecard", fleet: "Fleet") -> None:
 
     out.print(display.latest_forecast(next(iter(fleet.sites.values())).series["demand"]))
     if bid := scorecard.bid:
-        energy, volume = (
-            sum(getattr(period, name) for period in bid.periods) for name in ("energy", "volume")
-        )
+        energy = sum(period.energy for period in bid.periods)
+        volume = sum(period.volume for period in bid.periods)
         out.print(f"Simulated bid for {bid.day}: buy {volume:,.0f} MWh against {energy:,.0f} expected.")
     out.print("simulated: a seeded market that does not exist.")
     hint = 'For a year of real data too, install the demo extra: pip install ".[demo]" in the clone.'

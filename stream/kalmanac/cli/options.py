@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from kalmanac.config import Config, SiteConfig
     from kalmanac.feed import Feed
 
+SiteName = Annotated[str | None, typer.Option(metavar="NAME", help="The site of the rows that name none.")]
+Holidays = Annotated[
+    str | None, typer.Option(metavar="REGION", help="Public holidays, such as DE or AU-VIC.")
+]
 ConfigFile = Annotated[
     Path | None,
     typer.Option("--config", metavar="FILE", envvar="KALMANAC_CONFIG", help="Sites and settings, in TOML."),
@@ -30,12 +34,8 @@ class SiteOptions:
     """Flags win over the config."""
 
     config: ConfigFile = None
-    site: Annotated[str | None, typer.Option(metavar="NAME", help="The site of the rows that name none.")] = (
-        None
-    )
-    holidays: Annotated[
-        str | None, typer.Option(metavar="REGION", help="Public holidays, such as DE or AU-VIC.")
-    ] = None
+    site: SiteName = None
+    holidays: Holidays = None
     target: Annotated[
         list[str] | None,
         typer.Option(metavar="COLUMN", help="What to forecast; by default demand and price."),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from kalmanac.cli.file_options import Files, expand
-from kalmanac.cli.options import ConfigFile, SiteOptions, load_feed, names, parse_time
+from kalmanac.cli.options import ConfigFile, Holidays, SiteName, SiteOptions, load_feed, names, parse_time
 from kalmanac.cli.run import check_not_input
 from kalmanac.errors import KalmanacError, nearest
 from kalmanac.files import ReadOptions
@@ -26,9 +26,7 @@ class ModelOptions:
     period: Annotated[
         str | None, typer.Option(metavar="LENGTH", help="1y, the default, or 1q, 1mo, 1w or 1d.")
     ] = None
-    ahead: Annotated[int | None, typer.Option(metavar="PERIODS", help="How many periods; by default 3.")] = (
-        None
-    )
+    ahead: Annotated[int | None, typer.Option(metavar="PERIODS", help="How many; by default 3.")] = None
     first_month: Annotated[
         int | None, typer.Option(metavar="MONTH", help="Where years and quarters start; by default 1.")
     ] = None
@@ -52,12 +50,8 @@ def targets(
     options: ModelOptions,
     reading: ReadOptions,
     config: ConfigFile = None,
-    site: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The site of the rows that name none.")
-    ] = None,
-    holidays: Annotated[
-        str | None, typer.Option(metavar="REGION", help="Public holidays, such as DE or AU-VIC.")
-    ] = None,
+    site: SiteName = None,
+    holidays: Holidays = None,
     target: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN", help="What to make targets for; by default demand.")
     ] = None,

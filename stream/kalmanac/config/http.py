@@ -16,9 +16,7 @@ class HttpSettings(Settings, frozen=True, kw_only=True):
         str,
         Meta(min_length=1, description="The address to listen on. Set `token` too if others can reach it."),
     ] = "127.0.0.1"
-    port: Annotated[int, Meta(ge=0, le=65535, description="The port to listen on; 0 picks a free one.")] = (
-        8600
-    )
+    port: Annotated[int, Meta(ge=0, le=65535, description="The port; 0 picks a free one.")] = 8600
     token: Annotated[
         str | None,
         Meta(description="A bearer token that all routes but `/healthz` and `/readyz` then ask for."),

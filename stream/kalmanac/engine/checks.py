@@ -74,6 +74,8 @@ def check_not_future(reading: Reading, start: int, grid: Grid, kind: str) -> Non
 class Leaps(Stateful):
     """Tells one wild stamp, which would leave every later reading late, from a feed that has moved on."""
 
+    __slots__ = ("seen",)
+
     def __init__(self) -> None:
         self.seen: list[int] = []
 

@@ -36,9 +36,7 @@ class Fleet:
         """Apply a record once: one whose mark is not past the site's last from that source is a repeat."""
         started = time.perf_counter()
         with self.lock:
-            outputs: list[Output] | None = (
-                [record] if isinstance(record, Rejected) else self._route(record, mark)
-            )
+            outputs = self._route(record, mark)
             outcome = "repeat" if outputs is None else "accepted"
             for output in outputs or ():
                 self.outputs[type(output)] += 1
@@ -95,7 +93,9 @@ class Fleet:
                 for table in (self.sites, self._unsaved, self._journal_length):
                     table.pop(name, None)
 
-    def _route(self, record: Record, mark: Mark | None) -> list[Output] | None:
+    def _route(self, record: Record | Rejected, mark: Mark | None) -> list[Output] | None:
+        if isinstance(record, Rejected):
+            return [record]
         name = record.site
         try:
             site = self.sites.get(name) or self.recover(name) or self._create(name)

@@ -12,6 +12,7 @@ from kalmanac_models.state import Stateful
 
 LONGEST_BRIDGE = 6 * HOUR  # Weather often comes at a longer step than demand.
 BRIDGED = 0.5  # Seconds taken off the issue time of a filled value, so that a real one replaces it.
+NEVER = -(2**62)
 
 
 class Input(Stateful):
@@ -31,7 +32,8 @@ class Input(Stateful):
 
     @property
     def last_known(self) -> int:
-        return max(index for index in (self.last_observed, self.last_expected, -(2**62)) if index is not None)
+        observed = NEVER if self.last_observed is None else self.last_observed
+        return observed if self.last_expected is None else max(observed, self.last_expected)
 
     @property
     def has_values(self) -> bool:
@@ -52,14 +54,13 @@ class Input(Stateful):
 
     def observe(self, index: int, value: float) -> bool:
         """Store an observation, and say whether it was news."""
-        newest = self.last_observed is None or index > self.last_observed
+        last = self.last_observed
+        newest = last is None or index > last
         if math.isnan(value) or (not newest and self.observed.get(index) == value):
             return False
         if newest:
-            if self.last_observed is not None:
-                for skipped in range(
-                    self.last_observed + 1, min(index, self.last_observed + 1 + self.bridge)
-                ):
+            if last is not None and index > last + 1:
+                for skipped in range(last + 1, min(index, last + 1 + self.bridge)):
                     self.at(skipped)  # Now, while it is known how old the last observation is.
             self.last_observed = index
         self.observed.put(index, value)

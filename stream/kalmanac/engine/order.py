@@ -1,6 +1,6 @@
 """The order in which records became known, for merging files and topics."""
 
-from kalmanac.config import Config
+from kalmanac.config import Config, SiteConfig
 from kalmanac.engine import checks
 from kalmanac.errors import RecordError
 from kalmanac.records import Reading, Record, Rejected, Tick
@@ -10,8 +10,7 @@ ISSUE, TARGET, INPUT, DEMAND, PRICE, TICK = range(6)
 AT_ONCE = (-(2**62), ISSUE)
 
 
-def rank(series: str, site: str, config: Config) -> int:
-    settings = config.site(site)
+def rank(series: str, settings: SiteConfig) -> int:
     if series not in settings.series:
         return INPUT
     return PRICE if settings.kind(series) == "price" else DEMAND
@@ -21,16 +20,16 @@ def arrival(record: Record | Rejected, config: Config) -> tuple[int, int]:
     """A sort key: the issue time, or the end of the first interval observed. Unusable records come first."""
     if isinstance(record, Rejected):
         return AT_ONCE
-    grid = config.site(record.site).grid
+    settings = config.site(record.site)
+    grid = settings.grid
     try:
         if isinstance(record, Tick):
             return checks.seconds(record.time, grid), TICK
         if record.issued is not None:
             return checks.seconds(record.issued, grid), ISSUE if isinstance(record, Reading) else TARGET
         if isinstance(record, Reading):
-            return grid.start(checks.interval(record.time, grid) + 1), rank(
-                record.series, record.site, config
-            )
+            end = grid.start(checks.interval(record.time, grid) + 1)
+            return end, rank(record.series, settings)
     except RecordError:
         pass
     return AT_ONCE

@@ -35,9 +35,8 @@ class Readings(Stateful):
         if first > position:
             checks.check_not_future(reading, grid.start(first), grid, learner.setup.kind)
         # A long way back is a leap only if the series' own first stamps may have been the wild ones.
-        back = (
-            first < learner.first - learner.history.keep and position - learner.first <= checks.CONFIRMATIONS
-        )
+        unconfirmed = position - learner.first <= checks.CONFIRMATIONS
+        back = unconfirmed and first < learner.first - learner.history.keep
         self.leaps.check(first if back or first > position else position, count, position, grid)
         return back
 

@@ -41,9 +41,8 @@ def read_delimited(name: str, data: bytes) -> Sheet:
 
 def _is_cut_short(data: bytes, separator: str) -> bool:
     """Whether the last line lacks both its end and some cells, so that its last number may lack digits."""
-    *before, last = (
-        line.split(separator) for line in data[-HEAD_BYTES:].decode(errors="ignore").split("\n")[-4:]
-    )
+    lines = data[-HEAD_BYTES:].decode(errors="ignore").split("\n")[-4:]
+    *before, last = (line.split(separator) for line in lines)
     widths = {len(cells) for cells in before}
     dated = any(is_date(cell.strip('" ')) for cell in last[:MAX_COLUMNS])
     return dated and len(widths) == 1 and len(last) < widths.pop()

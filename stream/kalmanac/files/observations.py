@@ -87,9 +87,8 @@ def _observe(layout: Layout, options: ReadOptions, zone: tzinfo, source: Source)
         region = regions[region_codes[first]] or (layout.convention.region if layout.convention else None)
         issued = None if np.isnan(issues[first]) else int(issues[first])
         timed = intervals.starts[part], intervals.lengths[part]
-        for name, column in (
-            layout.series or {renamed.get(key(label), series_name(label)): roles["value"]}
-        ).items():
+        series = layout.series or {renamed.get(key(label), series_name(label)): roles["value"]}
+        for name, column in series.items():
             values = numbers[column][rows]
             if name == "temperature" and in_fahrenheit(label or sheet.header[column]):
                 sheet.facts.append("°F turned into °C")

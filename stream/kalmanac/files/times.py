@@ -208,9 +208,8 @@ def _midnight_last(day: Floats, clock: Floats) -> Floats:
     """Some files end each date with 00:00, and mean 24:00."""
     midnights = np.flatnonzero(clock == 0)
     before = midnights - 1
-    if len(midnights) and np.all(
-        (before >= 0) & (day[before] == day[midnights]) & (clock[before] >= DAY - HOUR)
-    ):
+    ends_day = (before >= 0) & (day[before] == day[midnights]) & (clock[before] >= DAY - HOUR)
+    if len(midnights) and ends_day.all():
         return np.where(clock == 0, DAY, clock)
     return clock
 

@@ -14,9 +14,8 @@ from kalmanac.kafka.transport import Transport
 from kalmanac.kafka.worker import Worker
 from kalmanac.records import INPUT_TOPICS
 
-FOR_EVER = (
-    10 * 365 * 86400.0
-)  # Faust crashes when a step of recovery times out; it should wait for the broker.
+# Faust crashes when a step of recovery times out; it should wait for the broker.
+FOR_EVER = 10 * 365 * 86400.0
 
 
 class App(faust.App):  # type: ignore[misc]

@@ -25,9 +25,10 @@ def fan(series: Series, forecast: Forecast) -> Figure:
     grid, count = series.grid, len(forecast.mean)
     origin, past = grid.index(int(forecast.origin.timestamp())), max(count, FEWEST_PAST)
     starts = [grid.start(index) for index in range(origin - past, origin + count)]
-    x, axis = (
-        _short_axis(starts, grid) if grid.step < DAY else ([local(t, grid, WALL_CLOCK) for t in starts], {})
-    )
+    if grid.step < DAY:
+        x, axis = _short_axis(starts, grid)
+    else:
+        x, axis = [local(start, grid, WALL_CLOCK) for start in starts], {}
     traces = [
         *charts.bands(x[past:], forecast.quantiles),
         charts.line("Forecast", x[past:], forecast.mean, charts.FORECAST),

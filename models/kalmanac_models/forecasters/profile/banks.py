@@ -124,9 +124,5 @@ def _view(views: Floats, slow: Singles, fast: Singles, plain: Singles, rows: Sin
         for i in range(plain.shape[1]):
             simple += plain[slot, i] * rows[lead, i]
             inputs -= slow[slot, i] * rows[lead, i]
-        views[SLOW, lead], views[FAST, lead], views[PLAIN, lead], views[INPUTS, lead] = (
-            whole,
-            quick,
-            simple,
-            inputs,
-        )
+        views[SLOW, lead], views[FAST, lead] = whole, quick
+        views[PLAIN, lead], views[INPUTS, lead] = simple, inputs

@@ -249,9 +249,8 @@ def _forecast(
                 abs(places[lead]),
             )
             corrections[0, lead] = size * shift
-            corrections[1, lead] = (
-                size * DEVIATION * ((1 - lean) * spans[span, NOISE] + lean * spans[other, NOISE])
-            )
+            noise = (1 - lean) * spans[span, NOISE] + lean * spans[other, NOISE]
+            corrections[1, lead] = size * DEVIATION * noise
             corrections[2, lead] = (1 - lean) * spans[span, SKEW] + lean * spans[other, SKEW]
 
         turn, place = (clock + 7 * span) * GOLDEN, clock * SILVER

@@ -79,11 +79,9 @@ class Transform(Stateful):
     def _settle(self, factor: float) -> None:
         """Multiply the unit by a factor, and work out the centre and the width."""
         if factor != 1:
-            self.size, self.middle, self.spread = (
-                factor * self.size,
-                factor * self.middle,
-                factor * self.spread,
-            )
+            self.size *= factor
+            self.middle *= factor
+            self.spread *= factor
         if self.centred:
             self.centre, self.width = self.middle, WIDTH * self.size
         else:

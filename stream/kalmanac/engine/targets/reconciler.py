@@ -164,12 +164,9 @@ class Reconciler(Stateful):
         if self.own is None or self.own.terms != subject.terms:
             self.own = OwnTargets(subject, max(learner.first, learner.position - learner.history.keep))
         ended, rejected = self.own.advance(subject, learner.position), list[Output]()
-        if ended and (
-            unknown := [name for name in (*settings.drivers, *settings.sectors) if name not in pasts]
-        ):
-            reason = (
-                f"`own_targets` names {unknown[0]!r}, which has no readings. {nearest(unknown[0], pasts)}"
-            )
+        unknown = next((name for name in (*settings.drivers, *settings.sectors) if name not in pasts), None)
+        if ended and unknown is not None:
+            reason = f"`own_targets` names {unknown!r}, which has no readings. {nearest(unknown, pasts)}"
             return [reject(encode([context.site, learner.name, context.clock]), reason)]
         for target in self.own.make(subject, learner.position) if ended else ():
             try:

@@ -51,9 +51,8 @@ def check_progress(book: Book, head: Head, first: int, learner: Learner) -> None
     under_way = [entry for entry in book.entries.values() if entry.tally.start < times[-1] < entry.tally.end]
     if not under_way:
         return
-    surprises = (
-        patched(learner.history.span, grid, first, elapsed) * head.hours[:elapsed] - head.mean[:elapsed]
-    )
+    values = patched(learner.history.span, grid, first, elapsed)
+    surprises = values * head.hours[:elapsed] - head.mean[:elapsed]
     surprise, usual = np.append(0.0, np.nancumsum(surprises)), level(learner)
     for entry in under_way:
         if entry.heading is None or entry.implausible:
