@@ -29,7 +29,7 @@ def report(entries: list[Entry]) -> None:
     for rank, entry in enumerate(entries, 1):
         if entry is grid[0] or entry is grid[-1] or all(entry is not other for other in grid):
             scores = f"NMSE {entry.nmse:.4f}  MAPE {entry.mape:5.2f}%  IR {entry.improvement:7.1f}%"
-            print(f"{rank:4} {entry.spec:<28}{scores}  SP {entry.sum_of_p:.2f}  {entry.note}")
+            print(f"{rank:4} {entry.spec:<28}{scores}  SP {entry.mean_p:.2f}  {entry.note}")
     for names, neither in (REGRESSORS, None), (FILTERS, "fixed"), (VIEWS, "raw"):
         scores: dict[str | None, list[float]] = {}
         for entry in grid:

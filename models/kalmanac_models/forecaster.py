@@ -17,6 +17,11 @@ class Setup(Stateful):
     kind: Literal["demand", "price"] = "demand"
     inputs: tuple[str, ...] = ()  # The names of the columns of `Known.inputs`.
 
+    @property
+    def temperature(self) -> int | None:
+        """The column of the input that is named so, in any case. It gets heating and cooling terms."""
+        return next((at for at, name in enumerate(self.inputs) if name.lower() == "temperature"), None)
+
 
 @dataclass(slots=True)
 class Known:

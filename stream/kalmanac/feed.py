@@ -1,8 +1,8 @@
 """From files as they were read to a config and the records, in the order in which they became known."""
 
 import heapq
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -17,6 +17,7 @@ from kalmanac.engine.inputs import LONGEST_BRIDGE
 from kalmanac.engine.track import window
 from kalmanac.errors import KalmanacError, RecordError, nearest
 from kalmanac.files import Table
+from kalmanac.files.dataset import MAX_NOTES
 from kalmanac.files.resample import find_anchor, usual_step
 from kalmanac.files.spacing import lengths_of
 from kalmanac.grid import DAY, moment, spell_duration
@@ -138,6 +139,27 @@ def outlines(records: Iterable[Record | Rejected], config: SiteConfig, step: int
             own = step or usual_step(lengths_of(times, np.zeros_like(times), config.grid.step))
             tables[site] = Table(times, {}, own, find_anchor(times, own, config.grid.zone), None)
     return tables
+
+
+def unread_sites(
+    records: Iterable[Record | Rejected], config: Config, read: Collection[str | None]
+) -> list[str]:
+    """A warning for each site that has records but, unlike those in `read`, no readings to forecast.
+
+    Its name is probably wrong, and so its targets or weather miss the site that they were meant for.
+    """
+    counts, read = Counter[str](), set(read)
+    for record in records:
+        if isinstance(record, Reading) and record.series in config.site(record.site).series:
+            read.add(record.site)
+        elif not isinstance(record, Rejected):
+            counts[record.site] += 1
+    return [
+        f"site {site!r} has no readings to forecast, so {count:,} of the records change no forecast here. "
+        "Check their `site`."
+        for site, count in counts.items()
+        if read and site not in read
+    ][:MAX_NOTES]
 
 
 def choose_series(

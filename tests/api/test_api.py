@@ -33,6 +33,15 @@ def test_the_public_names():
     assert kalmanac.__all__ == ["Forecaster", "KalmanacError", "forecast", "read"]
 
 
+def test_targets_for_another_site_give_a_warning(data, tmp_path):
+    path = tmp_path / "targets.jsonl"
+    path.write_text(
+        '{"site": "b", "series": "demand", "kind": "point", "start": "2024-04-05T00:00:00Z", "value": 900}\n'
+    )
+    with pytest.warns(UserWarning, match="site 'b' has no readings"):
+        kalmanac.forecast(data.assign(site="a"), path)
+
+
 def test_a_forecast_starts_after_the_last_value_in_the_frames_zone(data):
     result = kalmanac.forecast(until_tomorrow(data), horizon=AHEAD)
     assert list(result.index) == list(TIMES[-AHEAD:])

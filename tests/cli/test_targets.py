@@ -4,7 +4,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from commands import invoke
+from commands import invoke, kalmanac
 from kalmanac.errors import KalmanacError
 
 
@@ -56,6 +56,31 @@ def test_each_kind_of_model_carries_on_the_growth(sales, flags):
     third = targets(sales, *flags)[2]
     assert third["value"] / 8760 == pytest.approx(last + 3 * 18, abs=20)
     assert 5 < third["sd"] / 8760 < 40
+
+
+@pytest.mark.parametrize("sectors", ["homes,industry", "homes", "HOMES"])
+def test_sectors_that_leave_some_out_still_give_the_whole(tmp_path, sectors):
+    years = np.arange(6.0)
+    homes, industry = 50 + years, 100 + 3 * years
+    file = write(tmp_path / "parts.csv", 2019, demand=homes + industry, homes=homes, industry=industry)
+    assert targets(file, "--sectors", sectors)[0]["value"] == pytest.approx((56 + 118) * 8760)
+
+
+def test_a_driver_that_goes_on_past_the_series_is_said_to_be_unused(sales):
+    assert b"not used" not in kalmanac("targets", sales, "--drivers", "GDP").stderr
+    sales.write_text(sales.read_text() + "2024-01-01T00:00:00Z,,,,90\n")
+    assert (
+        b"'gdp' after the last 'demand' is not used" in kalmanac("targets", sales, "--drivers", "GDP").stderr
+    )
+
+
+def test_targets_for_a_site_with_no_readings_do_not_pass_unseen(sales, tmp_path):
+    made = tmp_path / "targets.jsonl"
+    invoke("targets", sales, "--site", "leeds", "--out", made)
+    with pytest.raises(KalmanacError, match="targets are for site 'leeds', and the readings for 'york'"):
+        invoke("backtest", sales, "--site", "york", "--targets", made)
+    assert b"'leeds' has no readings" in kalmanac("run", sales, made, "--site", "york").stderr
+    assert b"has no readings" not in kalmanac("run", sales, made).stderr
 
 
 @pytest.mark.parametrize("flags", [[], ["--model", "structural", "--drivers", "gdp"]])

@@ -45,6 +45,11 @@ def changed(**settings):
     return unpack_site(pack_site(site), "a test")
 
 
+def test_a_change_of_settings_is_logged(caplog):
+    changed(timezone="Asia/Tokyo", quantiles=[0.1, 0.9])
+    assert "to 'Asia/Tokyo', `quantiles`." in caplog.text
+
+
 def test_a_setting_that_no_model_depends_on_changes_no_forecast():
     assert encode(changed(description="new").apply(reading())) == encode(warm().apply(reading()))
 

@@ -54,6 +54,23 @@ def test_no_forecast_depends_on_its_future(series, known):
     assert not np.array_equal(before[-1], after[-1])
 
 
+@pytest.mark.parametrize("series", ["demand", "price"])
+def test_the_case_of_a_name_changes_no_score(tmp_path, series):
+    file, config = write_csv(tmp_path / "site.csv", MARKET.table), tmp_path / "capitals.toml"
+    config.write_text('[defaults]\ninputs = ["Temperature"]\nseries.Demand = {}\nseries.Price = {}\n')
+    plain = invoke("backtest", file, "--target", series, "--known", "temperature")
+    assert invoke("backtest", file, "--target", series.title(), "--known", "Temperature") == plain
+    capitals = invoke("backtest", file, "--target", series, "--known", "temperature", "--config", config)
+    assert capitals.lower() == plain.lower()
+
+
+def test_origins_are_dated_on_the_sites_clock(tmp_path):
+    flags = ["--timezone", "Australia/Melbourne", "--from", "2024-01-20"]
+    assert b"origins, 2024-01-20 to" in invoke(
+        "backtest", write_csv(tmp_path / "site.csv", MARKET.table), *flags
+    )
+
+
 def test_scores_are_those_of_pandas_and_the_naive_model_equals_its_baseline():
     demand = pd.Series(MARKET.table.columns["demand"])
     errors = 100 * (demand.shift(336) - demand).abs() / demand

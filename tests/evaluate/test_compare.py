@@ -7,7 +7,7 @@ from scipy.stats import ttest_rel
 
 from commands import invoke, kalmanac, write_csv
 from kalmanac.errors import KalmanacError
-from kalmanac.evaluate.compare import sums_of_p
+from kalmanac.evaluate.compare import mean_p_values
 from kalmanac.simulator import Market
 from kalmanac_models import specs
 
@@ -29,7 +29,7 @@ def days(file):
     return {row["time"][:10]: float(row["demand"]) for row in rows if row["demand"]}
 
 
-def test_sums_of_p_follow_scipys_paired_test():
+def test_mean_p_values_follow_scipys_paired_test():
     losses = np.random.default_rng(0).exponential([[1.0], [1.2], [2.0]], size=(3, 40))
     expected = [
         np.mean(
@@ -40,7 +40,7 @@ def test_sums_of_p_follow_scipys_paired_test():
         )
         for i in range(3)
     ]
-    np.testing.assert_allclose(sums_of_p(losses), expected)
+    np.testing.assert_allclose(mean_p_values(losses), expected)
 
 
 def test_scores_on_days_are_the_papers_formulas(file):

@@ -30,8 +30,8 @@ class Candidates(Stateful):
         self.count = int(np.count_nonzero(~np.isnan(values)))
         self.knows_year = setup.step < YEAR <= len(values) * setup.step
         self.scaled: dict[int, temperature.ScaledTemperature] = {}
-        if scale_temperature and temperature.NAME in setup.inputs:
-            at, lag = setup.inputs.index(temperature.NAME), seasons.repeat(setup.step)
+        if scale_temperature and setup.temperature is not None:
+            at, lag = setup.temperature, seasons.repeat(setup.step)
             self.scaled[at] = temperature.ScaledTemperature(values, known.inputs[:, at], known.calendar, lag)
         self.scale = Scale(self._inputs(known))
         self.lagged = len(self.scale.centre) + 2 * (setup.step <= DAY)

@@ -6,7 +6,6 @@ from kalmanac_models.arrays import Floats, Ints
 from kalmanac_models.features import calendar as column
 from kalmanac_models.state import Stateful
 
-NAME = "temperature"  # The input that is treated so.
 BASES = np.linspace(0.2, 0.9, 15)  # Tried as quantiles, so that any unit and any climate will do.
 
 

@@ -26,7 +26,7 @@ class Transfer(Stateful):
         self.step = setup.step
         self.lags = lags
         self.inertia = 0.0
-        self.heated = setup.inputs.index(temperature.NAME) if temperature.NAME in setup.inputs else None
+        self.heated = setup.temperature
         self.base = 0.0
         if self.heated is not None:
             lag = seasons.repeat(setup.step)

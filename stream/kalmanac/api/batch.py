@@ -17,7 +17,7 @@ from kalmanac.config import Config, SiteConfig
 from kalmanac.engine.order import arrival
 from kalmanac.engine.site import Site
 from kalmanac.errors import KalmanacError, nearest
-from kalmanac.feed import Feed, amend, choose_series, fit
+from kalmanac.feed import Feed, amend, choose_series, fit, unread_sites
 from kalmanac.files import Dataset, ReadOptions, Table
 from kalmanac.files.columnar import read_frame
 from kalmanac.files.dataset import DEFAULT_SITE
@@ -65,6 +65,8 @@ def forecast(*sources: Any, target: str | None = None, **settings: Any) -> Frame
     dataset = _dataset(
         sources, settings, names=(target,) if target else (), others=("target", *SITE_SETTINGS)
     )
+    for note in unread_sites(dataset.records, Config(defaults=config), dataset.tables):
+        warnings.warn(note, stacklevel=2)
     frames = {}
     for name, table in dataset.tables.items():
         site = Site(name or DEFAULT_SITE, fit(config, table, settings["timezone"]))
@@ -84,9 +86,8 @@ def _forecast_site(site: Site, table: Table, target: str | None, dataset: Datase
             f"the data has no values of {target!r}. {nearest(target, last.keys() - {target})}"
         )
     # A price is no input to demand, even where it is settled ahead.
-    known = tuple(
-        name for name in last if last[name] > last[target] and (name, target) != ("price", "demand")
-    )
+    ahead = (name for name in last if last[name] > last[target])
+    known = tuple(name for name in ahead if (name, target.lower()) != ("price", "demand"))
     index = site.config.grid.index
     for name in known:
         reach = index(int(table.times[last[name]])) - index(int(table.times[last[target]]))

@@ -1,13 +1,14 @@
 """`kalmanac backtest`."""
 
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from kalmanac.cli.file_options import Files, expand
-from kalmanac.cli.options import SiteOptions, load_feed, names, parse_time
+from kalmanac.cli.options import SiteOptions, load_feed, parse_time, series_names
 from kalmanac.cli.run import check_not_input
 from kalmanac.errors import KalmanacError, nearest
 from kalmanac.files import ReadOptions
@@ -76,17 +77,25 @@ def prepare(
     from kalmanac.engine.order import arrival
     from kalmanac.evaluate.backtest import Plan
     from kalmanac.feed import amend
-    from kalmanac.records import Rejected
+    from kalmanac.records import Rejected, Target
 
     feed = load_feed(files, replace(site, horizon=None), reading, fold=True)
     name = _choose_site(feed, site.site)
     table, config = feed.tables[name], feed.config.site(name)
     if site.horizon and site.horizon < config.leads:  # A longer one is the outlook's to supply.
         config = amend(config, horizon=site.horizon)
-    wanted = names(site.target) or [series for series in config.series if series in table.columns][:1]
+    usual = [series for series in config.series if series in table.columns]
+    wanted = series_names(site.target, table.columns) or usual[:1]
     if len(wanted) != 1:
         raise KalmanacError(
             f"a backtest scores one series. Pass --target with one of: {', '.join(table.columns)}."
+        )
+
+    aimed = sorted({record.site for record in feed.others if isinstance(record, Target)})
+    if aimed and feed.tables.keys().isdisjoint(aimed):
+        raise KalmanacError(
+            f"the targets are for site {aimed[0]!r}, and the readings for {name!r}. "
+            "Give both one name, as with `kalmanac targets --site`."
         )
 
     others = [record for record in feed.others if isinstance(record, Rejected) or record.site == name]
@@ -109,11 +118,11 @@ def _choose_site(feed: "Feed", name: str | None) -> str:
 
 def _show(result: "Backtest", known: tuple[str, ...]) -> None:
     from kalmanac.cli import display
-    from kalmanac.grid import stamp
     from kalmanac.records import Alert
 
     out, grid = display.console(), result.config.grid
-    first, last = (stamp(grid.start(int(origin)))[:10] for origin in result.origins[[0, -1]])
+    ends = map(grid.start, result.origins[[0, -1]].tolist())
+    first, last = (datetime.fromtimestamp(end, grid.zone).date() for end in ends)
     low, high = result.band
     header = ["lead", result.measure, next(iter(result.baselines)), f"in {100 * (high - low):g}% band"]
     rows = [(s.label, s.error, s.baseline, f"{s.coverage:.1f}%") for s in result.scores()]
@@ -121,7 +130,7 @@ def _show(result: "Backtest", known: tuple[str, ...]) -> None:
         display.table(f"{result.series}: {len(result.origins):,} origins, {first} to {last}", header, rows)
     )
     if costs := result.imbalance_costs():
-        header = ["gate", "bid volume", "mean"]
+        header = ["gate", "buying volume", "buying energy"]
         out.print(display.table("Imbalance cost per period", header, [(g, *c) for g, c in costs.items()]))
     if members := result.site.series[result.series].learner.model.members():
         header = ["model", "weight", "recent MAE"]

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 # For steps under a day, at which each spec takes a minute or more on a few years of data.
 SHORTLIST = ("profile", "naive", "structural", "arima", "discount", "linear+ekf", "garch+ekf+multicomponent")
 
-SCORES = ("nmse", "mape", "mae", "improvement", "sum_of_p", "ljung_box")
+SCORES = ("nmse", "mape", "mae", "improvement", "mean_p", "ljung_box")
 
 
 @expand
@@ -91,7 +91,7 @@ def _show(entries: list["Entry"], series: str) -> None:
             e.mape,
             e.mae,
             e.improvement,
-            f"{e.sum_of_p:.2f}",
+            f"{e.mean_p:.2f}",
             f"{e.ljung_box:.2f}",
             e.note,
         ]

@@ -2,7 +2,7 @@
 
 import heapq
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -58,6 +58,14 @@ def names(flags: Sequence[str] | None) -> tuple[str, ...]:
     return tuple(word.strip() for flag in flags or () for word in flag.split(",") if word.strip())
 
 
+def series_names(flags: Sequence[str] | None, choices: Collection[str]) -> tuple[str, ...]:
+    """The words of a flag, spelt as among `choices` whatever their case. Any other stays as it is."""
+    from kalmanac.files.names import key
+
+    spellings = {key(choice): choice for choice in choices}
+    return tuple(word if word in choices else spellings.get(key(word), word) for word in names(flags))
+
+
 def parse_time(text: str | None, flag: str, zone: str = "UTC") -> datetime | None:
     if text is None:
         return None
@@ -79,7 +87,7 @@ def configure(site: SiteOptions, reading: ReadOptions, stored: Mapping[str, "Sit
     models = names(site.model)
 
     def flagged(own: "SiteConfig") -> "SiteConfig":
-        series = {name: SeriesSettings() for name in names(site.target)} | own.series
+        series = {name: SeriesSettings() for name in series_names(site.target, own.series)} | own.series
         if models:
             series = {name: structs.replace(settings, model=None) for name, settings in series.items()}
         return amend(
@@ -108,12 +116,11 @@ def load_feed(
     from msgspec import structs
 
     from kalmanac.engine.order import arrival
-    from kalmanac.feed import Feed, choose_series, fit, outlines
+    from kalmanac.feed import Feed, choose_series, fit, outlines, unread_sites
     from kalmanac.files import read
     from kalmanac.files.dataset import DEFAULT_SITE
 
     config = configure(site, reading, stored)
-    targets, known = names(site.target), names(site.known)
     dataset = read(files, _informed(reading, site, config), fold=fold)
     for note in dataset.notes:
         print(note, file=sys.stderr)
@@ -121,6 +128,8 @@ def load_feed(
         raise KalmanacError(f"the data names no site. Pass --site with one of: {', '.join(config.sites)}.")
 
     tables = {name or DEFAULT_SITE: table for name, table in dataset.tables.items()}
+    columns = [name for table in tables.values() for name in table.columns]
+    targets, known = series_names(site.target, columns), series_names(site.known, columns)
     sites = dict(config.sites)
     if not site.config:
         for name, table in (outlines(dataset.records, config.defaults, reading.step) | tables).items():
@@ -137,20 +146,26 @@ def load_feed(
                 own, table, targets, known, strict=not (dataset.streams or name in stored)
             )
     config = structs.replace(config, sites=sites)
+    for note in unread_sites(dataset.records, config, [*tables, *stored]):
+        print(note, file=sys.stderr)
     others = heapq.merge(*dataset.streams, key=lambda record: arrival(record, config))
     return Feed(config, tables, list(others), known)
 
 
 def _informed(reading: ReadOptions, site: SiteOptions, config: "Config") -> ReadOptions:
     """The reader's options, with what the flags and the config say of the sites."""
+    from kalmanac.files.layout import MAIN_SERIES
+
     name = site.site or (next(iter(config.sites)) if len(config.sites) == 1 else None)
     described = [config.defaults, *config.sites.values()]
     spellings = [word for own in described for word in (*own.series, *(own.inputs or ()))]
+    for own in described:
+        spellings += [word for t in own.reconcile.own_targets.values() for word in (*t.drivers, *t.sectors)]
     reading = replace(
         reading,
         site=name,
         grids={key: own.grid for key, own in config.sites.items()},
-        names=(*spellings, *names(site.known)),
+        names=(*series_names(site.known, MAIN_SERIES), *spellings),
     )
     if name in config.sites or (site.config and (name or not config.sites)):
         own = config.site(name or "")

@@ -49,8 +49,7 @@ def _with_progress(feed: "Feed") -> "Iterator[Record | Rejected]":
 def _note_settings(feed: "Feed", config: "Config") -> None:
     """Records carry no settings, so what flags and data said about a site never reaches a worker."""
     for name in feed.tables:
-        wanted, given = feed.config.site(name), config.site(name)
-        if differing := [f for f in wanted.__struct_fields__ if getattr(wanted, f) != getattr(given, f)]:
+        if differing := feed.config.site(name).differences(config.site(name)):
             print(
                 f"note: to forecast site {name!r} as `run` would, the workers' config needs its "
                 f"{', '.join(differing)}.",

@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from kalmanac.cli.file_options import Files, expand
-from kalmanac.cli.options import ConfigFile, Holidays, SiteName, SiteOptions, load_feed, names, parse_time
+from kalmanac.cli.options import (
+    ConfigFile,
+    Holidays,
+    SiteName,
+    SiteOptions,
+    load_feed,
+    parse_time,
+    series_names,
+)
 from kalmanac.cli.run import check_not_input
 from kalmanac.errors import KalmanacError, nearest
 from kalmanac.files import ReadOptions
@@ -74,7 +82,7 @@ def targets(
     made: list[Target] = []
     for name, table in feed.tables.items():
         forecast = [series for series in feed.config.site(name).series if series in table.columns]
-        for series in names(target) or forecast[:1]:
+        for series in series_names(target, table.columns) or forecast[:1]:
             made += _make(feed, name, series, options, start)
     made.sort(key=lambda record: (record.issued, record.start))
     lines = b"".join(encode(record) + b"\n" for record in made)
@@ -95,11 +103,12 @@ def _make(feed: "Feed", site: str, series: str, options: ModelOptions, start: st
     from kalmanac.feed import on_grid
 
     table, config = feed.tables[site], feed.config.site(site)
-    flags = asdict(options) | {"drivers": names(options.drivers), "sectors": names(options.sectors)}
+    flags = asdict(options)
+    flags |= {flag: series_names(flags[flag], table.columns) for flag in ("drivers", "sectors")}
     stored = structs.asdict(config.reconcile.own_targets.get(series, OwnTargetSettings()))
     given = {name: value for name, value in flags.items() if value not in (None, ())}
-    checked = convert({"own_targets": {series: stored | given}}, ReconcileSettings, "the flags")
-    settings = checked.own_targets[series]
+    settings = convert(stored | given, OwnTargetSettings, "the flags")
+    convert({"own_targets": {series: settings}}, ReconcileSettings, "the flags")  # It checks the names.
     wanted = [series, *settings.drivers, *settings.sectors]
     for name in wanted:
         if name not in table.columns:
@@ -116,6 +125,9 @@ def _make(feed: "Feed", site: str, series: str, options: ModelOptions, start: st
             f"--period: {settings.period} is shorter than the data's step. Pass a longer one."
         )
     stop = first + 1 + int(np.flatnonzero(~np.isnan(columns[series])).max(initial=0))
+    for name in settings.drivers:
+        if not np.isnan(columns[name][stop - first :]).all():
+            print(f"{name!r} after the last {series!r} is not used: drivers are forecast.", file=sys.stderr)
     since = parse_time(start, "--from", config.timezone)
     made = from_history(subject, first, stop, int(since.timestamp()) if since else None)
     if not made:

@@ -52,7 +52,7 @@ class OwnTargetSettings(Settings, frozen=True, kw_only=True):
         Meta(description="`trend`, `yearly-mlp` or a spec; else `yearly-mlp` with drivers, `trend` without."),
     ] = None
     drivers: Annotated[Names, Meta(description="Inputs that drive the totals, such as GDP.")] = ()
-    sectors: Annotated[Names, Meta(description="Parts that add up to the series, to forecast apart.")] = ()
+    sectors: Annotated[Names, Meta(description="Parts of the series, to forecast apart from the rest.")] = ()
     end_points: Annotated[bool, Meta(description="Also make a target for the end of each period.")] = True
 
     def __post_init__(self) -> None:

@@ -142,5 +142,9 @@ class SiteConfig(Settings, frozen=True, kw_only=True, dict=True):
     def spec(self, series: str) -> str | tuple[str, ...]:
         return self.series[series].model or self.model
 
+    def differences(self, other: "SiteConfig") -> list[str]:
+        """The names of the settings that the other has otherwise."""
+        return [name for name in self.__struct_fields__ if getattr(self, name) != getattr(other, name)]
+
     def kind(self, series: str) -> Literal["demand", "price"]:
         return self.series[series].kind or ("price" if "price" in series.lower() else "demand")

@@ -99,6 +99,6 @@ class Context(Stateful):
     def sources(self, series: str, kind: str) -> tuple[str, ...]:
         """The names that help to forecast a series: every input and, for a price, the site's demand."""
         names = sorted(self.inputs)
-        if kind == "price" and "demand" in self.series and series != "demand":
-            names.append("demand")
+        if kind == "price":
+            names += sorted(name for name in self.series if name.lower() == "demand" and name != series)
         return tuple(names)

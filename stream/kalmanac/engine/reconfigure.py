@@ -1,5 +1,7 @@
 """Carrying a site over to a changed config: keep what still applies, and rebuild the rest."""
 
+import logging
+
 import numpy as np
 
 from kalmanac.config import SiteConfig
@@ -9,9 +11,12 @@ from kalmanac.engine.series import Series
 from kalmanac.engine.site import Site
 from kalmanac.engine.track import Track
 
+log = logging.getLogger(__name__)
+
 
 def reconfigure(site: Site, config: SiteConfig) -> None:
     old = site.config
+    log.warning("site %r was stored with other settings. Changing %s.", site.name, _changes(old, config))
     site.link(config)
     regridded = _intervals(old) != _intervals(config)
     for name, source in site.context.inputs.items():
@@ -41,6 +46,15 @@ def reconfigure(site: Site, config: SiteConfig) -> None:
         series.reconciler.reconfigure(learner)
     if old.bids != config.bids or old.timezone != config.timezone:
         site.gates.schedule(config, site.series)
+
+
+def _changes(old: SiteConfig, new: SiteConfig) -> str:
+    def describe(name: str) -> str:
+        before, after = getattr(old, name), getattr(new, name)
+        plain = all(isinstance(value, str | int | None) for value in (before, after))
+        return f"`{name}` from {before!r} to {after!r}" if plain else f"`{name}`"
+
+    return ", ".join(map(describe, new.differences(old)))
 
 
 def _intervals(config: SiteConfig) -> tuple[object, ...]:

@@ -109,7 +109,8 @@ def _fan(site: Site, name: str, origin: int, horizon: int) -> Floats:
 def _only_what_matters(config: SiteConfig, series: str) -> SiteConfig:
     """Leave out the series that cannot change this one's forecast or its bids."""
     bids = [bid for bid in config.bids if bid.series == series]
-    needed = {series, "demand"} if config.kind(series) == "price" else {series}
+    demands = [name for name in config.series if name.lower() == "demand"]
+    needed = {series, *demands} if config.kind(series) == "price" else {series}
     kept = {name: own for name, own in config.series.items() if name in needed}
     own_targets = {name: own for name, own in config.reconcile.own_targets.items() if name in kept}
     reconcile = structs.replace(config.reconcile, own_targets=own_targets)

@@ -39,7 +39,7 @@ class Entry:
     ljung_box: float  # The p-value of the claim that its first-lead errors are uncorrelated.
     note: str  # "untrained" if it still was at the last origin, or "failed" if another model had to stand in.
     losses: Floats  # The mean squared error at each origin that has one.
-    sum_of_p: float = 0.5  # The mean p-value of the claim that it is no worse than each model.
+    mean_p: float = 0.5  # The mean p-value of the claim that it is no worse than each model.
 
 
 def compare(
@@ -56,20 +56,20 @@ def compare(
     for entry in _map(partial(_score, feed, plan, train_once), models, jobs):
         entries.append(entry)
         progress(len(entries), len(models))
-    sums = sums_of_p(np.array([entry.losses for entry in entries]))
-    ranked = [replace(entry, sum_of_p=float(each)) for entry, each in zip(entries, sums, strict=True)]
+    means = mean_p_values(np.array([entry.losses for entry in entries]))
+    ranked = [replace(entry, mean_p=float(each)) for entry, each in zip(entries, means, strict=True)]
     return sorted(ranked, key=lambda entry: average(entry.losses))
 
 
-def sums_of_p(losses: Floats) -> Floats:
+def mean_p_values(losses: Floats) -> Floats:
     """For each row, the mean p-value of paired t-tests that it is larger than each row, itself included."""
     count = losses.shape[1]
-    sums = np.full(len(losses), 0.5)
+    means = np.full(len(losses), 0.5)
     for at, own in enumerate(losses if count > 1 else ()):
         excess = own - losses
         error = np.maximum(excess.std(axis=1, ddof=1) / np.sqrt(count), 1e-150)
-        sums[at] = stdtr(count - 1, -excess.mean(axis=1) / error).mean()
-    return sums
+        means[at] = stdtr(count - 1, -excess.mean(axis=1) / error).mean()
+    return means
 
 
 def without_holidays(feed: Feed, series: str) -> Feed:

@@ -38,18 +38,18 @@ def by_site(runs: list[Observations], default: str | None) -> dict[str | None, l
 
 
 def _rank(series: str) -> int:
-    return (*MAIN_SERIES, series).index(series)
+    return (*MAIN_SERIES, series.lower()).index(series.lower())
 
 
 def _with_likely_lengths(runs: list[Observations], step: int | None) -> list[Observations]:
     """A few scattered rows, such as corrections, have the step of their series and not their own spacing."""
     regular = [run.issued is not None or is_regular(run.starts, run.lengths) for run in runs]
     steps = {"demand": step, "price": step} | {
-        run.series: int(run.lengths[-1]) for run in compress(runs, regular) if run.issued is None
+        run.series.lower(): int(run.lengths[-1]) for run in compress(runs, regular) if run.issued is None
     }
     adjusted = []
     for run, sure in zip(runs, regular, strict=True):
-        if not sure and (likely := steps.get(run.series)):
+        if not sure and (likely := steps.get(run.series.lower())):
             longest = run.lengths if len(run.lengths) > 1 else np.array([likely])
             run = replace(run, lengths=np.minimum(longest, likely))
         adjusted.append(run)

@@ -38,7 +38,7 @@ class Design(Stateful):
 
     def __init__(self, setup: Setup) -> None:
         self.days = setup.step / DAY
-        self.thermal = np.array([name == "temperature" for name in setup.inputs], bool)
+        self.thermal = np.array([at == setup.temperature for at in range(len(setup.inputs))], bool)
         self.inputs_end = DAY_TERMS + int(np.where(self.thermal, TEMPERATURE_TERMS, GENERAL_TERMS).sum())
         self.size = self.inputs_end + YEAR_TERMS
         self.rates = -np.expm1(-1 / np.maximum(np.array(SMOOTH_HOURS) * HOUR / setup.step, SMOOTH_STEPS))

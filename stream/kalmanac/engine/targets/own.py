@@ -100,7 +100,7 @@ class OwnTargets(Stateful):
         ahead = range(self.period, self.period + settings.ahead)
         kind: Literal["total", "mean"] = "mean" if subject.config.kind(subject.series) == "price" else "total"
         wholes = [Tally(periods.start(period), periods.start(period + 1)) for period in ahead]
-        targets = self._forecast(subject, position, settings.sectors or (subject.series,), kind, wholes)
+        targets = self._forecast(subject, position, (subject.series, *settings.sectors), kind, wholes)
         if points := [point for period in ahead if (point := subject.end_point(period))]:
             is_week = subject.config.grid.step < WEEK
             targets += self._forecast(subject, position, (END,), "mean" if is_week else "point", points)
@@ -114,8 +114,9 @@ class OwnTargets(Stateful):
         kind: Literal["total", "mean", "point"],
         spans: list[Tally],
     ) -> list[Target]:
+        """`names` are the whole, and then any sectors of it."""
         season = SEASONS[subject.settings.period]
-        sectors = _mended(self._means(subject, position, names, LEAST_KNOWN), season)
+        sectors = _with_rest(_mended(self._means(subject, position, names, LEAST_KNOWN), season))
         drivers = self._means(subject, position, subject.settings.drivers, 0.0)
         model = _model(subject, self.period - len(sectors))
         found = long_scale.forecast(
@@ -149,6 +150,15 @@ def _mended(means: Floats, season: int) -> Floats:
     for period in np.flatnonzero(np.isnan(means).any(axis=1)):
         means[period] = means[period - (season if period >= season else 1)]
     return means
+
+
+def _with_rest(means: Floats) -> Floats:
+    """From a whole and its sectors to columns that add up to it: what they leave out is one more sector."""
+    whole, sectors = means[:, 0], means[:, 1:]
+    rest = whole - sectors.sum(axis=1)
+    if sectors.size and (np.abs(rest) <= long_scale.ROUNDING * np.abs(whole)).all():
+        return sectors
+    return np.column_stack([sectors, rest])
 
 
 def _model(subject: Subject, first: int) -> long_scale.Model:
