@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from kalmanac_models.arrays import Floats, Ints, kernel
 from kalmanac_models.reconcile.covariance import Covariance, covariance, dot
@@ -151,14 +150,24 @@ def fold(mean: Floats, scale: Floats, parts: Floats, evidence: Evidence, cut: in
     rows = np.column_stack([tail.entry, evidence.values[order] - tail.design @ sums])
 
     factor = np.linalg.cholesky(noise[:far, :far])
-    whitened = solve_triangular(factor, rows[:far], lower=True)
-    shared = solve_triangular(factor, noise[:far, far:], lower=True)
+    whitened, shared = _forward(factor, rows[:far]), _forward(factor, noise[:far, far:].copy())
     summary = np.linalg.qr(whitened, mode="r")[: parts.shape[1]]
     rows = np.vstack([summary, rows[far:] - shared.T @ whitened])
     folded = np.eye(len(rows))
     folded[len(summary) :, len(summary) :] = noise[far:, far:] - shared.T @ shared
     spans = np.vstack([np.zeros((len(summary), 2)), np.minimum(spans[far:], cut)])
     return Evidence(spans, rows[:, :-1].copy(), rows[:, -1].copy(), folded)
+
+
+@kernel
+def _forward(lower: Floats, sides: Floats) -> Floats:
+    """Solve a triangular system. LAPACK's routine would wake threads, which then spin on another core."""
+    solved = sides.copy()
+    for row in range(len(lower)):
+        for other in range(row):
+            _add(-lower[row, other], solved[other], solved[row])
+        solved[row] /= lower[row, row]
+    return solved
 
 
 def rivals(errors: Covariance, exact: Ints, row: int) -> Ints:
