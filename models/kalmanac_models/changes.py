@@ -117,11 +117,11 @@ class Shift(Stateful):
         usual = 1.4826 * _median(np.abs(departures[:settled]))
         if not usual:
             return departures, np.zeros(len(departures))
-        tame = np.clip(departures[:settled], -2 * usual, 2 * usual)
-        memory = np.clip(tame[1:] @ tame[:-1] / (tame @ tame), 0, STRONGEST_MEMORY)
+        tame = departures[:settled].clip(-2 * usual, 2 * usual)
+        memory = min(max(tame[1:] @ tame[:-1] / (tame @ tame), 0.0), STRONGEST_MEMORY)
         news = departures[1:] - memory * departures[:-1]
         sd = 1.2533 * np.abs(news[: settled - 1]).mean()
-        return departures, np.clip(news / sd, -LARGEST_SCORE, LARGEST_SCORE)
+        return departures, (news / sd).clip(-LARGEST_SCORE, LARGEST_SCORE)
 
 
 def _median(values: Floats) -> float:

@@ -149,7 +149,7 @@ def fold(mean: Floats, scale: Floats, parts: Floats, evidence: Evidence, cut: in
     noise = tail.gram + evidence.noise[np.ix_(order, order)]
     rows = np.column_stack([tail.entry, evidence.values[order] - tail.design @ sums])
 
-    factor = np.linalg.cholesky(noise[:far, :far])
+    factor = np.asarray(np.linalg.cholesky(noise[:far, :far]), float)
     whitened, shared = _forward(factor, rows[:far]), _forward(factor, noise[:far, far:].copy())
     summary = np.linalg.qr(whitened, mode="r")[: parts.shape[1]]
     rows = np.vstack([summary, rows[far:] - shared.T @ whitened])

@@ -10,7 +10,9 @@ from typing import BinaryIO
 from kalmanac.errors import KalmanacError
 from kalmanac.records import Output, encode
 
-BUFFER = 1 << 20
+# Both spare the processor's caches: a larger buffer, or encoding between readings, drives the model out.
+BUFFER = 1 << 16  # Bytes.
+BATCH = 32  # Outputs.
 
 
 class Lines:
@@ -19,12 +21,21 @@ class Lines:
     def __init__(self, file: BinaryIO, durable: bool) -> None:
         self._file = file
         self._durable = durable
+        self._waiting: list[Output] = []
 
     def write(self, output: Output) -> None:
-        self._file.write(encode(output))
-        self._file.write(b"\n")
+        self._waiting.append(output)
+        if len(self._waiting) == BATCH:
+            self._drain()
+
+    def _drain(self) -> None:
+        outputs, self._waiting = self._waiting, []
+        for output in outputs:
+            self._file.write(encode(output))
+            self._file.write(b"\n")
 
     def flush(self) -> None:
+        self._drain()
         self._file.flush()
         if self._durable:
             os.fsync(self._file.fileno())
@@ -37,9 +48,10 @@ def open_lines(path: Path | None, resume: bool) -> Iterator[Lines]:
         if path and resume and path.is_file():
             _drop_torn_line(path)
         file = path.open("ab" if resume else "wb", BUFFER) if path else sys.stdout.buffer
+        lines = Lines(file, durable=bool(path and resume and path.is_file()))
         try:
-            yield Lines(file, durable=bool(path and resume and path.is_file()))
-            file.flush()
+            yield lines
+            lines.flush()
         finally:
             if path:
                 with suppress(OSError):  # Anything still buffered belongs to a run that has failed.

@@ -29,7 +29,7 @@ class Fleet:
         self.outcomes = Counter[str]({"accepted": 0, "repeat": 0, "rejected": 0})
         self.outputs = Counter[type[Output]]()
         self.on_applied: Callable[[float], None] | None = None  # Given the seconds that a record took.
-        self._unsaved: dict[str, list[bytes]] = {}
+        self._unsaved: dict[str, list[tuple[Record, Mark | None]]] = {}
         self._journal_length: dict[str, int] = {}  # Absent while a site has no current snapshot.
 
     def apply(self, record: Record | Rejected, mark: Mark | None = None) -> list[Output]:
@@ -61,7 +61,7 @@ class Fleet:
         for name, entries in self._unsaved.items():
             length = self._journal_length.get(name, self.config.snapshot_every) + len(entries)
             if length < self._longest_journal(name):
-                self.store.append(name, entries)
+                self.store.append(name, [snapshots.pack_entry(*entry) for entry in entries])
             else:
                 with self.lock:
                     self.store.replace(name, snapshots.pack_site(self.sites[name]))
@@ -109,7 +109,7 @@ class Fleet:
                 return outputs  # A bad record does not use up a place.
             self.sites[name] = site
         if self.store is not None:
-            self._unsaved.setdefault(name, []).append(snapshots.pack_entry(record, mark))
+            self._unsaved.setdefault(name, []).append((record, mark))
         return outputs
 
     def _create(self, name: str) -> Site:

@@ -111,7 +111,7 @@ class Learner(Stateful):
     def known_at(self, index: int) -> Known:
         """What is known of one interval that has passed."""
         values = [self.context.source(name).at(index) for name in self.setup.inputs]
-        return Known(self.context.calendar.rows(index, 1), np.array(values, ndmin=2))
+        return Known(self.context.calendar.rows(index, 1), np.array([values]))
 
     def known_ahead(self, count: int) -> Known:
         """What is known of the next intervals."""
