@@ -1,6 +1,7 @@
 """`kalmanac worker` from start to stop: wait for the broker, run the app, and report on it."""
 
 import asyncio
+import ctypes
 import logging
 import os
 import signal
@@ -22,6 +23,7 @@ from kalmanac.monitor.server import serve
 log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 2
+M_ARENA_MAX = -8  # As in malloc.h.
 REPEAT_SECONDS = 30
 STOP_SECONDS = 25  # Inside the 30 s that Kubernetes allows. Leaving abruptly loses nothing.
 
@@ -112,7 +114,14 @@ class _Repeats(logging.Filter):
         return True
 
 
+def _share_one_heap() -> None:
+    """glibc gives each thread its own, so sites could not use the room that their stored bytes leave."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(M_ARENA_MAX, 1)
+
+
 def run(config: Config) -> None:
+    _share_one_heap()
     for handler in logging.getLogger().handlers:
         handler.addFilter(_Repeats())
     for module in ("app", "table", "transport"):  # Faust logs each step of its subclasses under their names.
